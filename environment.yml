@@ -16,7 +16,6 @@ dependencies:
   - h5py
   - matplotlib-base
   - numpy>=2
-  - pydantic>=2
   - pyvista
   - pyyaml
   - rich

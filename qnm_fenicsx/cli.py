@@ -31,8 +31,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     threads = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
     if not any(name in os.environ for name in threads):
         os.environ.update(dict.fromkeys(threads, "1"))
-    # Searching all installed packages for plugins would be most of pydantic's start-up time.
-    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     # Results are files, so no window may open, and no display is needed.
     os.environ["MPLBACKEND"] = "agg"
     _tune_allocator()

@@ -144,7 +144,7 @@ def test_the_limit_on_points_has_an_override(read):
 )
 def test_each_argument_has_its_key(table, target):
     arguments = {field.name for field in fields(target) if field.init} - {"name"}
-    assert set(table.model_fields) - {"model", "type", "estimate_error", "tolerance"} == arguments
+    assert set(table.readers) - {"model", "type", "estimate_error", "tolerance"} == arguments
 
 
 def test_tensors_and_ready_forms(read):

@@ -5,8 +5,6 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import PlainValidator
-
 from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.io import quantities as q
 from qnm_fenicsx.io.case_table import (
@@ -16,9 +14,11 @@ from qnm_fenicsx.io.case_table import (
     File,
     Flag,
     Lengths,
+    Reader,
     Real,
     Table,
     Text,
+    Unread,
     Whole,
     as_list,
     as_table,
@@ -62,12 +62,12 @@ class ZincblendeTable(Table):
 
 class MonolayerTable(Table):
     form: Text
-    strength: Any
+    strength: Unread
     normal: Annotated[str, one_of("y", "z")]
     angle: Angle = DEFAULT
 
 
-def _poles(table: type[Table], make: Callable[..., Any]) -> PlainValidator:
+def _poles(table: type[Table], make: Callable[..., Any]) -> Reader:
     def read(raw: object) -> list[Any]:
         poles = []
         for count, item in enumerate(as_list(raw), start=1):
@@ -75,10 +75,10 @@ def _poles(table: type[Table], make: Callable[..., Any]) -> PlainValidator:
                 poles.append(make(**table.read(place, item).given()))
         return poles
 
-    return PlainValidator(read)
+    return read
 
 
-def _second_order(kind: q.Kind) -> PlainValidator:
+def _second_order(kind: q.Kind) -> Reader:
     def read(raw: object) -> Any:
         if not isinstance(raw, dict):
             return each(partial(q.complex_quantity, kind=kind), raw)
@@ -91,7 +91,7 @@ def _second_order(kind: q.Kind) -> PlainValidator:
             strength = q.complex_quantity(table.strength, kind)
         return tmd_monolayer(strength, **table.given("form", "strength"))
 
-    return PlainValidator(read)
+    return read
 
 
 class _Bulk(Table):
@@ -117,7 +117,7 @@ class _Law(Table):
 
 class _Carriers(Table):
     fermi_level: Annotated[float, real(q.ENERGY)]
-    relaxation_time: Annotated[float, PlainValidator(q.lifetime)]
+    relaxation_time: Annotated[float, q.lifetime]
     temperature: Annotated[float, real(q.TEMPERATURE)] = DEFAULT
 
 
@@ -151,7 +151,7 @@ class _Fitted(Table):
 
 class _FromFile(_Fitted):
     file: File
-    columns: Annotated[Any, PlainValidator(as_list)] = DEFAULT
+    columns: Annotated[Any, as_list] = DEFAULT
     unit: Text = DEFAULT
     convention: Text = DEFAULT
 
@@ -187,7 +187,7 @@ def _from_file(
 def _kubo(fit_band: tuple[float, float], **options: Any) -> Material:
     from qnm_fenicsx.materials.kubo import kubo_graphene
 
-    carriers = {key: options.pop(key) for key in _Carriers.model_fields}
+    carriers = {key: options.pop(key) for key in _Carriers.readers}
     return kubo_graphene(**carriers).fit(fit_band, **options)
 
 
@@ -227,9 +227,9 @@ def read_materials(raw: object, folder: Path, span: tuple[float, float]) -> dict
 def _model(table: object, models: dict[str, tuple[type[Table], Any]]) -> str:
     if (word := entry(table, "model")) is not None:
         return choose("model", word, models)
-    known = [key for schema, _ in models.values() for key in schema.model_fields]
+    known = [key for schema, _ in models.values() for key in schema.readers]
     for key in with_known_keys(table, dict.fromkeys([*known, "file"])):
-        owners = [model for model, (schema, _) in models.items() if key in schema.model_fields]
+        owners = [model for model, (schema, _) in models.items() if key in schema.readers]
         if owners and "medium" not in owners:
             choices = " or ".join(f'"{owner}"' for owner in owners)
             raise InputError(f"the key '{key}' needs model = {choices}")

@@ -5,8 +5,6 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import PlainValidator, ValidationInfo
-
 from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.geometry import shapes
 from qnm_fenicsx.geometry.structure import Crystal, GmshGeometry, Layer, Stack, Structure
@@ -14,6 +12,7 @@ from qnm_fenicsx.io import quantities as q
 from qnm_fenicsx.io.case_table import (
     DEFAULT,
     File,
+    InContext,
     Length,
     Lengths,
     MaterialName,
@@ -63,7 +62,7 @@ class RectangleTable(BoxTable):
 
 
 class PolygonTable(_Shape):
-    vertices: Annotated[Any, PlainValidator(_vertices)]
+    vertices: Annotated[Any, _vertices]
     corner_radius: Length = DEFAULT
 
 
@@ -98,12 +97,12 @@ class LayerTable(Table):
     thickness: Length = DEFAULT
 
 
-def _layers(raw: object, info: ValidationInfo) -> list[Layer | Sheet]:
+def _layers(raw: object, context: dict[str, Any]) -> list[Layer | Sheet]:
     layers: list[Layer | Sheet] = []
     for count, item in enumerate(as_list(raw), start=1):
         place = f"layer {count}"
         spelt_out = {"material": item} if isinstance(item, str) else item
-        table = LayerTable.read(place, spelt_out, **(info.context or {}))
+        table = LayerTable.read(place, spelt_out, **context)
         is_sheet = isinstance(table.material, Sheet)
         with located(place):
             if is_sheet != (table.thickness is None):
@@ -116,9 +115,9 @@ def _layers(raw: object, info: ValidationInfo) -> list[Layer | Sheet]:
 
 class StackTable(Table):
     above: MaterialName = DEFAULT
-    layers: Annotated[Any, PlainValidator(_layers)] = DEFAULT
+    layers: Annotated[Any, InContext(_layers)] = DEFAULT
     below: MaterialName = DEFAULT
-    period: Annotated[Any, PlainValidator(lambda raw: each(_length, raw, 1))] = DEFAULT
+    period: Annotated[Any, lambda raw: each(_length, raw, 1)] = DEFAULT
 
 
 class CrystalTable(Table):
@@ -131,18 +130,18 @@ def _unit_length(raw: object) -> float:
     return unit.to_si("1") if unit else _length(raw)
 
 
-def _groups(raw: object, info: ValidationInfo) -> dict[str, Any]:
+def _groups(raw: object, context: dict[str, Any]) -> dict[str, Any]:
     groups = {}
     for group, name in as_table(raw).items():
         with located(group):
-            groups[group] = material(name, info)
+            groups[group] = material(name, context)
     return groups
 
 
 class GeometryTable(Table):
     file: File
-    unit: Annotated[float, PlainValidator(_unit_length)]
-    groups: Annotated[Any, PlainValidator(_groups)]
+    unit: Annotated[float, _unit_length]
+    groups: Annotated[Any, InContext(_groups)]
 
 
 def read_structure(tables: dict[str, Any], materials: dict[str, Any], folder: Path) -> Structure:
@@ -170,7 +169,7 @@ def read_structure(tables: dict[str, Any], materials: dict[str, Any], folder: Pa
 def _shape(place: str, raw: object, materials: dict[str, Any]) -> shapes.Shape:
     with located(place):
         if (word := entry(raw, "type")) is None:
-            keys = dict.fromkeys(key for table, _ in SHAPES.values() for key in table.model_fields)
+            keys = dict.fromkeys(key for table, _ in SHAPES.values() for key in table.readers)
             with_known_keys(raw, keys)
             raise InputError(f"the key 'type' is missing. The choices are {', '.join(SHAPES)}")
         schema, make = SHAPES[choose("type", word, SHAPES)]

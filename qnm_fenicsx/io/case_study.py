@@ -3,7 +3,6 @@
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import PlainValidator
 
 from qnm_fenicsx.errors import InputError, positive
 from qnm_fenicsx.io import quantities as q
@@ -16,6 +15,7 @@ from qnm_fenicsx.io.case_table import (
     Lengths,
     Real,
     Table,
+    Unread,
     Whole,
     as_table,
     each,
@@ -29,7 +29,7 @@ from qnm_fenicsx.materials.base import Array
 from qnm_fenicsx.maxwell.light import JONES_VECTORS, Dipole, PlaneWave
 
 DEFAULT_POINTS = 201
-Positive = Annotated[float, PlainValidator(lambda raw: positive("it", q.quantity(raw)))]
+Positive = Annotated[float, lambda raw: positive("it", q.quantity(raw))]
 
 
 def _polarization(raw: object) -> Any:
@@ -39,12 +39,12 @@ def _polarization(raw: object) -> Any:
 
 
 class LightTable(Table):
-    polarization: Annotated[Any, PlainValidator(_polarization)] = DEFAULT
+    polarization: Annotated[Any, _polarization] = DEFAULT
     angle: Angle = DEFAULT
     azimuth: Angle = DEFAULT
     amplitude: Annotated[float, real(q.FIELD)] = DEFAULT
     intensity: Annotated[float, real(q.INTENSITY)] = DEFAULT
-    power: Any = DEFAULT
+    power: Unread = DEFAULT
 
 
 class DipoleTable(Table):
@@ -87,7 +87,7 @@ def _harmonic(raw: object) -> int:
 class SpectrumTable(Table):
     pump: Band
     points: Whole = DEFAULT
-    harmonic: Annotated[int, PlainValidator(_harmonic)] = DEFAULT
+    harmonic: Annotated[int, _harmonic] = DEFAULT
     depletion: Flag = DEFAULT
     direction: Annotated[str, one_of("up", "down")] = DEFAULT
     tolerance: Positive = DEFAULT
@@ -126,7 +126,7 @@ class MeshTable(Table):
     refinement: Real = DEFAULT
     max_size: Length = DEFAULT
     margin: Length = DEFAULT
-    mirrors: Annotated[Any, PlainValidator(_mirrors)] = DEFAULT
+    mirrors: Annotated[Any, _mirrors] = DEFAULT
     use_symmetry: Flag = DEFAULT
     estimate_error: Flag = DEFAULT
     tolerance: Positive = DEFAULT
@@ -140,7 +140,7 @@ def _petsc(raw: object) -> dict[str, Any]:
 
 
 class SolverTable(Table):
-    petsc: Annotated[Any, PlainValidator(_petsc)] = DEFAULT
+    petsc: Annotated[Any, _petsc] = DEFAULT
     team_size: Whole = DEFAULT
     max_memory: Annotated[float, real(q.MEMORY)] = DEFAULT
     max_unknowns: Whole = DEFAULT

@@ -2,37 +2,59 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Self
-
-from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, ValidationInfo
+from typing import Annotated, Any, ClassVar, Self, get_type_hints
 
 from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.io import quantities as q
 from qnm_fenicsx.io.text import choose, located, shown, suggest_file
 
+# Stands for the default of the Python object, which `Table.given` leaves to it.
+DEFAULT: Any = None
+Reader = Callable[[Any], Any]
 
-class Table(BaseModel):
-    """A table whose keys are the arguments of a Python object, and default as they do."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+@dataclass(frozen=True)
+class InContext:
+    """A reader that also takes a `context`: what is known of the rest of the file."""
+
+    read: Callable[..., Any]
+
+
+class Table:
+    """A table whose keys are the arguments of a Python object, and default as they do.
+
+    Each key is annotated with its reader. Validation libraries would add only their import time.
+    """
+
+    readers: ClassVar[dict[str, Reader | InContext]] = {}
+
+    def __init_subclass__(cls) -> None:
+        hints = get_type_hints(cls, include_extras=True)
+        cls.readers = {key: hint.__metadata__[0] for key, hint in hints.items() if key != "readers"}
 
     @classmethod
     def read(cls, place: str, raw: object, **context: Any) -> Self:
         with located(place):
-            entries = with_known_keys(raw, cls.model_fields)
-        try:
-            return cls.model_validate(entries, context=context)
-        except ValidationError as errors:
-            error = errors.errors()[0]
-        key = error["loc"][0]
-        if error["type"] == "missing":
-            raise InputError(f"{place}: the key '{key}' is missing")
-        raise InputError(f"{place}.{key}: {error.get('ctx', {}).get('error', error['msg'])}")
+            entries = with_known_keys(raw, cls.readers)
+        table = cls()
+        for key, reader in cls.readers.items():
+            if key in entries:
+                read = (
+                    partial(reader.read, context=context)
+                    if isinstance(reader, InContext)
+                    else reader
+                )
+                with located(f"{place}.{key}"):
+                    setattr(table, key, read(entries[key]))
+            elif not hasattr(cls, key):
+                raise InputError(f"{place}: the key '{key}' is missing")
+        return table
 
     def given(self, *but: str) -> dict[str, Any]:
-        return {key: value for key, value in self if key in self.model_fields_set - set(but)}
+        return {key: value for key, value in vars(self).items() if key not in but}
 
 
 def as_table(raw: object) -> dict[str, Any]:
@@ -62,31 +84,31 @@ def entry(raw: object, key: str) -> Any:
     return next((value for name, value in as_table(raw).items() if name.lower() == key), None)
 
 
-def each(read: Callable[[Any], Any], raw: object, depth: int = 3) -> Any:
+def each(read: Reader, raw: object, depth: int = 3) -> Any:
     """Read a value, or all in nested lists. The Python object checks their shape."""
     if isinstance(raw, list) and depth:
         return [each(read, item, depth - 1) for item in raw]
     return read(raw)
 
 
-def real(kind: q.Kind) -> PlainValidator:
-    return PlainValidator(lambda raw: q.quantity(raw, kind))
+def real(kind: q.Kind) -> Reader:
+    return lambda raw: q.quantity(raw, kind)
 
 
-def reals(kind: q.Kind) -> PlainValidator:
-    return PlainValidator(lambda raw: [q.quantity(item, kind) for item in as_list(raw)])
+def reals(kind: q.Kind) -> Reader:
+    return lambda raw: [q.quantity(item, kind) for item in as_list(raw)]
 
 
-def number(kind: q.Kind) -> PlainValidator:
-    return PlainValidator(lambda raw: q.complex_quantity(raw, kind))
+def number(kind: q.Kind) -> Reader:
+    return lambda raw: q.complex_quantity(raw, kind)
 
 
-def tensor(kind: q.Kind) -> PlainValidator:
-    return PlainValidator(lambda raw: each(partial(q.complex_quantity, kind=kind), raw, 2))
+def tensor(kind: q.Kind) -> Reader:
+    return lambda raw: each(partial(q.complex_quantity, kind=kind), raw, 2)
 
 
-def one_of(*choices: str) -> PlainValidator:
-    return PlainValidator(lambda raw: choose("value", raw, choices))
+def one_of(*choices: str) -> Reader:
+    return lambda raw: choose("value", raw, choices)
 
 
 def _whole(raw: object) -> int:
@@ -119,10 +141,10 @@ def band(raw: object) -> tuple[float, float]:
     return min(frequencies), max(frequencies)
 
 
-def _file(raw: object, info: ValidationInfo) -> Path:
+def _file(raw: object, context: dict[str, Any]) -> Path:
     name = re.sub(r"\\+", "/", _text(raw))
     try:
-        path = (info.context or {})["folder"] / Path(name).expanduser()
+        path = context["folder"] / Path(name).expanduser()
         if path.is_file():
             return path
     except (OSError, RuntimeError):
@@ -133,21 +155,19 @@ def _file(raw: object, info: ValidationInfo) -> Path:
     )
 
 
-def material(raw: object, info: ValidationInfo) -> Any:
-    materials = (info.context or {})["materials"]
+def material(raw: object, context: dict[str, Any]) -> Any:
+    materials = context["materials"]
     return materials[choose("material", raw, materials)]
 
 
+Unread = Annotated[Any, lambda raw: raw]  # its unit depends on other keys
 Real = Annotated[float, real(q.NUMBER)]
-Whole = Annotated[int, PlainValidator(_whole)]
-Flag = Annotated[bool, PlainValidator(_flag)]
-Text = Annotated[str, PlainValidator(_text)]
+Whole = Annotated[int, _whole]
+Flag = Annotated[bool, _flag]
+Text = Annotated[str, _text]
 Length = Annotated[float, real(q.LENGTH)]
 Lengths = Annotated[Any, reals(q.LENGTH)]
 Angle = Annotated[float, real(q.ANGLE)]
-Band = Annotated[Any, PlainValidator(band)]
-File = Annotated[Any, PlainValidator(_file)]
-MaterialName = Annotated[Any, PlainValidator(material)]
-
-# Stands for the default of the Python object, which `Table.given` leaves to it.
-DEFAULT: Any = None
+Band = Annotated[Any, band]
+File = Annotated[Any, InContext(_file)]
+MaterialName = Annotated[Any, InContext(material)]
