@@ -60,9 +60,11 @@ class Workbench:
             sources,
         )
 
-    def _estimate(self, entities: list[float], degree: int, sectors: int) -> limits.Size:
+    def _estimate(self, entities: list[float], degree: int, folds: tuple[int, ...]) -> limits.Size:
         resolution, ranks = self.resolution, self.comm.size
-        symmetric = is_reciprocal(self.structure) and not (resolution.eta + resolution.bloch).any()
+        bloch = resolution.eta + resolution.bloch
+        symmetric = is_reciprocal(self.structure) and not bloch.any()
+        sectors = 2 ** sum(not bloch[axis] for axis in folds)
         unknowns = limits.unknowns_of(self.kind, degree, entities) / sectors
         teams = ranks // team_size(self.solver, resolution.dimension, unknowns, ranks)
         return limits.estimate(self.kind, degree, entities, symmetric, ranks, teams, sectors)
@@ -70,11 +72,10 @@ class Workbench:
     @cached_property
     def grid(self) -> Discretisation:
         resolution, free = self.resolution, limits.free_memory(self.comm)
-        sectors = 2 ** len(self.folds)
 
         def admit(cells: float) -> None:
-            entities = limits.typical_entities(resolution.dimension, cells * sectors)
-            limits.admit(self._estimate(entities, resolution.degree, sectors), self.solver, free)
+            entities = limits.typical_entities(resolution.dimension, cells * 2 ** len(self.folds))
+            limits.admit(self._estimate(entities, resolution.degree, self.folds), self.solver, free)
 
         cells, unit = on_root(self.comm, lambda: build_mesh(resolution, self.folds, admit))
         accuracy = reached_accuracy(cells, resolution, unit)
@@ -99,7 +100,7 @@ class Workbench:
         corners = range(cells.dimension + 1)
         keys = (keys_of(cells.vertices[:, list(combinations(corners, n))]) for n in corners[1:])
         entities: list[float] = [*(len(np.unique(key)) for key in keys), len(cells)]
-        return self._estimate(entities, self.grid.degree, 2 ** len(self.grid.folds))
+        return self._estimate(entities, self.grid.degree, self.grid.folds)
 
     @cached_property
     def problem(self) -> Problem:

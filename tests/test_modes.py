@@ -21,7 +21,40 @@ def test_left_and_right_modes_are_biorthonormal_without_a_mirror():
     assert len(modes) >= 4
     assert np.abs(modes.overlaps() - np.eye(len(modes))).max() < 1e-8
     point = (1 * um, 3 * um)
-    assert np.abs(modes[0].left.electric(point) / modes[0].electric(point) - 1)[:2].min() > 0.05
+    assert np.abs(modes[0].left.electric(point)[:2] / modes[0].electric(point)[:2] - 1).min() > 0.05
+
+
+def oblique_strips():
+    return metasurface(angle=35 * deg), (1 * um, 3 * um)
+
+
+def crystal_off_its_axes():
+    lattice = qnm.Structure(qnm.Crystal(period=(1 * um, 1.3 * um)), [qnm.Circle(0.3 * um, GLASS)])
+    model = qnm.Model(lattice, band=(150 * THz, 200 * THz), bloch_vector=(1.1 / um, 0.6 / um))
+    return model, (0.1 * um, 0.45 * um)
+
+
+@pytest.mark.parametrize("posed", [oblique_strips, crystal_off_its_axes])
+def test_mirrored_left_modes_are_those_of_transposed_solves(posed, monkeypatch):
+    model, point = posed()
+    assert model.problem.is_reversible
+    mirrored = model.modes().physical
+    monkeypatch.setattr(type(model.problem), "is_reversible", False)
+    solved = replace(model).modes().physical
+    assert len(solved) > 0
+    assert mirrored.frequencies == pytest.approx(solved.frequencies, rel=1e-10, abs=0)
+    for ours, theirs in zip(mirrored, solved, strict=True):
+        assert ours.left.electric(point) == pytest.approx(theirs.left.electric(point), rel=1e-6)
+
+
+def test_a_mirror_gives_no_left_modes_of_a_gyrotropic_medium():
+    rod = qnm.Circle(0.3 * um, qnm.Medium(epsilon=[[4, 0, 0], [0, 5, 1j], [0, -1j, 3]]))
+    lattice = qnm.Structure(qnm.Crystal(period=(1 * um, 1.3 * um)), [rod])
+    mesh = qnm.MeshOptions(degree=3)
+    model = qnm.Model(lattice, band=(150 * THz, 200 * THz), bloch_vector=(1.1 / um, 0), mesh=mesh)
+    modes = model.modes()
+    assert len(modes) > 0
+    assert max(mode.residual for mode in modes) < 1e-9
 
 
 def test_the_norm_is_the_papers_integral():

@@ -40,15 +40,20 @@ def why_not_mirrored(structure: Structure, dimension: int, axis: int, bloch: Arr
 
 
 def own_mirrors(structure: Structure, dimension: int, bloch: Array) -> tuple[int, ...]:
-    """The axes across which a drawn structure can safely be halved."""
+    """The axes across which a drawn structure can safely be halved.
+
+    Those along the Bloch vector come first, and count only if together they reverse it.
+    """
     if isinstance(structure.shapes, GmshGeometry):
         return ()
-    return tuple(
+    axes = {
         axis
         for axis in range(dimension)
-        if why_not_mirrored(structure, dimension, axis, bloch) is None
+        if why_not_mirrored(structure, dimension, axis, 0 * bloch) is None
         and not any(_touches_plane(shape, axis, ()) for shape in structure.drawn)
-    )
+    }
+    along = set(np.flatnonzero(bloch).tolist())
+    return (*sorted(along if along <= axes else ()), *sorted(axes - along))
 
 
 def _touches_plane(shape: Shape, axis: int, periods: tuple[float, ...]) -> bool:

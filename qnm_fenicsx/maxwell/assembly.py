@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import dolfinx
-import dolfinx.fem.petsc
 import numpy as np
 import ufl
 from petsc4py import PETSc
@@ -24,6 +23,8 @@ from qnm_fenicsx.solvers.operator import Law, SplitOperator, Term
 
 if TYPE_CHECKING:
     from qnm_fenicsx.maxwell.problem import Problem, Region
+
+CONDENSED_SHARE = 0.25  # of a cell's unknowns that must lie inside it, for condensing them to pay
 
 
 @cache
@@ -87,9 +88,11 @@ class Assembler:
                 # The tally is then the power that leaves the shapes.
                 terms.append(Term(name, law, matrix, is_tallied=not region.is_shape))
         sizes = self.space.index_map.size_global, self.space.local_size
+        inner = self.space.interiors
+        interiors = inner if inner.shape[1] >= CONDENSED_SHARE * self.space.per_cell else None
         # The terms keep this assembler; it must not keep their problem, or neither is ever freed.
         del self.problem
-        return SplitOperator(problem.comm, tuple(terms), problem.is_symmetric, *sizes)
+        return SplitOperator(problem.comm, tuple(terms), problem.is_symmetric, *sizes, interiors)
 
     def _coefficient(self, tensors: Array) -> Any:
         function = dolfinx.fem.Function(self._tensors, dtype=complex)
@@ -157,7 +160,8 @@ class Assembler:
     def _assembled(self, name: str, without: Array, keep_zeros: bool = False) -> Any:
         """The matrix of a form, with the rows and columns `without` left empty."""
         compiled = self._compile(self.forms[name])
-        matrix = dolfinx.fem.petsc.create_matrix(compiled)
+        # The Python layer over these calls takes longer to import than they take to run.
+        matrix = dolfinx.cpp.fem.petsc.create_matrix(compiled._cpp_object, None)
         zero = dolfinx.fem.Function(self.space.functions, dtype=complex)
         condition = dolfinx.fem.dirichletbc(zero, without.astype(np.int32))
         dolfinx.cpp.fem.petsc.assemble_matrix(

@@ -9,7 +9,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from qnm_fenicsx.geometry.distribution import distribute
+from qnm_fenicsx.geometry.distribution import Partition, distribute
 from qnm_fenicsx.geometry.mirrors import mirror_facets
 from qnm_fenicsx.geometry.simplices import BARE, MAGNETIC_WALL, Simplices
 from qnm_fenicsx.geometry.structure import GmshGeometry, Structure
@@ -18,7 +18,7 @@ from qnm_fenicsx.materials.media import Medium, pec
 from qnm_fenicsx.materials.sheets import Sheet
 from qnm_fenicsx.maxwell.assembly import Assembler
 from qnm_fenicsx.maxwell.space import Space
-from qnm_fenicsx.maxwell.symmetry import MirrorSectors
+from qnm_fenicsx.maxwell.symmetry import MirrorSectors, left_by_symmetry
 from qnm_fenicsx.solvers.operator import SplitOperator
 from qnm_fenicsx.solvers.sectors import Sectors
 from qnm_fenicsx.units import SPEED_OF_LIGHT
@@ -37,15 +37,17 @@ class Discretisation:
     accuracy: float  # that the mesh aimed at
     bands: tuple[tuple[float, float], ...]  # that it was made for
     # The axes across which the cells were unfolded from a part, which comes first among them.
+    # Those along which the Bloch vector has a component are listed first.
     folds: tuple[int, ...] = ()
 
-    def part(self, periodic: int) -> "Discretisation":
-        """With magnetic walls on its mirror planes. The first `periodic` axes repeat."""
-        cells = self.cells[: len(self.cells) >> len(self.folds)].renumbered()
-        for axis in self.folds:
+    def part(self, kept: int, periodic: int) -> "Discretisation":
+        """With magnetic walls for all folds but the first `kept`. `periodic` axes repeat."""
+        walls = self.folds[kept:]
+        cells = self.cells[: len(self.cells) >> len(walls)].renumbered()
+        for axis in walls:
             cells = cells.with_tags(mirror_facets(cells, axis, axis < periodic), MAGNETIC_WALL)
-        mirrors = {"xyz"[axis]: "pmc" for axis in self.folds}
-        return replace(self, cells=cells, mirrors={**self.mirrors, **mirrors}, folds=())
+        mirrors = {**self.mirrors, **{"xyz"[axis]: "pmc" for axis in walls}}
+        return replace(self, cells=cells, mirrors=mirrors, folds=self.folds[:kept])
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +75,11 @@ def is_reciprocal(structure: Structure) -> bool:
     return all(np.abs(t - t.T).max() <= 1e-14 * np.abs(t).max() for t in tensors)
 
 
+def _with_images(partition: Partition, part: Discretisation, whole: Discretisation) -> Array:
+    """Each rank takes the images of its own cells, so that mirroring a field needs no messages."""
+    return np.add.outer(np.arange(0, len(whole.cells), len(part.cells)), partition.numbers).ravel()
+
+
 class Problem:
     """In the mesh's unit, with k = ω / c. Fields are envelopes: E = e exp(−j (k eta + bloch)·r)."""
 
@@ -89,13 +96,15 @@ class Problem:
         self.eta, self.bloch = eta, bloch * grid.unit
         self.materials: list[Any] = structure.materials
         self.dimension = grid.cells.dimension
-        self._part, own = None, None
-        if grid.folds:
-            part = grid.part(len(structure.periods))
+        self._part, own, periodic = None, None, len(structure.periods)
+        along_bloch = sum(bool((eta + bloch)[axis]) for axis in grid.folds)
+        if len(grid.folds) > along_bloch:
+            part = grid.part(along_bloch, periodic)
             self._part = Problem(comm, structure, part, eta, bloch, like and like._part)
-            # Each rank takes the images of its own cells, so that unfolding needs no messages.
-            starts = np.arange(0, len(grid.cells), len(part.cells))
-            own = np.add.outer(starts, self._part.space.partition.numbers).ravel()
+            own = _with_images(self._part.space.partition, part, grid)
+        elif grid.folds and comm.size > 1 and like is None:
+            part = grid.part(0, periodic)
+            own = _with_images(distribute(comm, part.cells), part, grid)
         partition = distribute(comm, grid.cells, like.space.partition if like else None, own)
         typical = self.wavenumber(np.sqrt(grid.bands[0][0] * grid.bands[-1][1]))
         self.space: Space = Space(comm, partition, grid.kind, grid.degree, typical)
@@ -121,7 +130,9 @@ class Problem:
         return self._assembled[0]
 
     def sectors(self) -> Sectors:
-        return Sectors(self.operator) if self._part is None else MirrorSectors(self, self._part)
+        if self._part is None:
+            return Sectors(self.operator, left_by_symmetry(self))
+        return MirrorSectors(self, self._part)
 
     @property
     def forms(self) -> dict[str, Any]:
@@ -131,6 +142,12 @@ class Problem:
     @property
     def is_symmetric(self) -> bool:
         return is_reciprocal(self.structure) and not self.eta.any() and not self.bloch.any()
+
+    @property
+    def is_reversible(self) -> bool:
+        """Whether mirroring it across all its folds gives its transpose."""
+        along = set(np.flatnonzero(self.eta + self.bloch))
+        return is_reciprocal(self.structure) and along == set(self.grid.folds)
 
     def release_memory(self) -> None:
         """In parallel, PETSc frees what Python has dropped only when all ranks ask together."""

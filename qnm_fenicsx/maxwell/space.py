@@ -80,6 +80,17 @@ class Space:
         marks.scatter_forward()
         return np.flatnonzero(marks.array).astype(np.int32)
 
+    @property
+    def interiors(self) -> Array:
+        """The unknowns inside each of this rank's cells, in rising order."""
+        starts = np.cumsum([0, *(element.dim for element in self.elements)])
+        own = [
+            start + i
+            for start, element in zip(starts, self.elements, strict=False)
+            for i in element.entity_dofs[-1][0]
+        ]
+        return np.sort(self.functions.dofmap.list[: len(self.cells), own], axis=1)
+
     @cached_property
     def _orientations(self) -> tuple[Array, Array]:
         """The few matrices that orient a cell's basis, and which one each cell uses."""

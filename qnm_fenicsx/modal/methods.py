@@ -17,7 +17,6 @@ from qnm_fenicsx.solvers.direct import DirectSolver
 from qnm_fenicsx.solvers.reduced import Loads, ReducedModel, Solution
 
 WIDEST = 1.45  # the ratio of the ends of a window of frequencies that share a basis
-CROWDED = 16
 MOST_HALVINGS = 6
 
 
@@ -97,9 +96,7 @@ class Modal(Method):
         while pending:
             rows, halvings = pending.pop()
             start = sectors.coordinates(sector, self._start(k[rows], [sector]))
-            # Many modes mean a branch point, which a shift on the axis resolves much sooner.
-            fresh = halvings > 0 or (len(start) > CROWDED and self.problem.dimension == 2)
-            resolvent = self.search.resolvent(k[rows].min(), k[rows].max(), [sector], fresh)
+            resolvent = self.search.resolvent(k[rows].min(), k[rows].max(), [sector], halvings > 0)
             model = ReducedModel(
                 sectors.operator, replace(resolvent, is_lifted=False), probes, start
             )

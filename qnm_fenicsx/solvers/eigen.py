@@ -14,6 +14,7 @@ from qnm_fenicsx.solvers.disc import CrowdedError, eigenpairs_in_disc
 from qnm_fenicsx.solvers.factor import Factor
 from qnm_fenicsx.solvers.operator import SplitOperator
 from qnm_fenicsx.solvers.resolvent import Held
+from qnm_fenicsx.solvers.sectors import Sectors
 from qnm_fenicsx.solvers.teams import Teams
 from qnm_fenicsx.solvers.tiles import Tile
 
@@ -83,12 +84,12 @@ def search(
     ]
     found: dict[Held, _Found] = {}
     with together(teams.comm):
-        spare = None
+        factor = spare = None
         for job in own:
-            factor = (spare or Factor(operator, options)).at(job.shift, free[job.sector])
+            factor = (spare or Factor(operator, options, factor)).at(job.shift, free[job.sector])
             if sum(len(f.values) for f in found.values()) <= most:
                 with suppress(CrowdedError):
-                    found[job] = _solve_tile(factor, jobs[job], clusters)
+                    found[job] = _solve_tile(factor, jobs[job], clusters, not sectors.to_left)
             # A factor that found nothing is seldom of use later, but its analysis is now.
             is_kept = job in kept and job in found and len(found[job].values) > 0
             job.factor, spare = (factor, None) if is_kept else (None, factor)
@@ -105,27 +106,28 @@ def search(
             values, left_values = summaries[i]
             ours = found.pop(job, _Found(values, left_values))
             right = teams.collect(ours.right, job.team)
-            left = right if operator.symmetric else teams.collect(ours.left, job.team)
+            left = sectors.to_left(right) if sectors.to_left else teams.collect(ours.left, job.team)
             mismatch, known = np.abs(values - left_values), by_sector[job.sector]
             pairs = _polish(teams.shared, sectors.free[job.sector], values, right, left, mismatch)
             by_sector[job.sector] = Eigenpairs.join([known, _new_ones(pairs, known.values)])
-    pairs = Eigenpairs.join(
-        [
-            replace(p, right=sectors.lift(s, p.right), left=sectors.lift(s, p.left))
-            for s, p in enumerate(by_sector)
-        ]
-    )
+    pairs = Eigenpairs.join([_lifted(sectors, s, own) for s, own in enumerate(by_sector)])
     failed = [tile for i, tile in enumerate(jobs.values()) if i not in summaries]
     return Search(pairs[np.argsort(pairs.values.real, kind="stable")], kept, failed)
 
 
-def _solve_tile(factor: Factor, tile: Tile, clusters: Sequence[complex]) -> _Found:
+def _lifted(sectors: Sectors, sector: int, pairs: Eigenpairs) -> Eigenpairs:
+    right = sectors.lift(sector, pairs.right)
+    left = right if sectors.operator.symmetric else sectors.lift(sector, pairs.left)
+    return replace(pairs, right=right, left=left)
+
+
+def _solve_tile(factor: Factor, tile: Tile, clusters: Sequence[complex], with_left: bool) -> _Found:
     def is_wanted(values: Array) -> Array:
         on_cluster = np.abs(values[:, None] - clusters) < CLUSTER_WIDTH * np.abs(clusters)
         return tile.holds(values, slack=1e-4) & ~on_cluster.any(axis=1)
 
     values, right = eigenpairs_in_disc(factor, tile.radius, is_wanted)
-    if factor.operator.symmetric or not len(values):
+    if not (with_left and len(values)):
         return _Found(values, values, right, right)
 
     def has_partner(left_values: Array) -> Array:
@@ -172,7 +174,7 @@ def _polish(
     """
     comm = operator.comm
     polished, right, left = values.copy(), right.copy(), left.copy()
-    residuals, diagonals = np.zeros(len(values)), operator.diagonals()
+    residuals, diagonals = np.zeros(len(values)), operator.diagonals
     for group in _groups(values):
         x, y, centre = right[group], left[group], values[group].mean()
         products = operator.products(x)

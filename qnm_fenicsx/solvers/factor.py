@@ -1,6 +1,7 @@
 """T(shift), factorised by MUMPS."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from petsc4py import PETSc
 
 from qnm_fenicsx.errors import SolveError
 from qnm_fenicsx.solvers.blocks import Array, as_dense, each_row
+from qnm_fenicsx.solvers.condensation import Condensation
 from qnm_fenicsx.solvers.operator import SplitOperator
 
 PREFIX = "qnm_"
@@ -17,20 +19,28 @@ OUT_OF_WORKSPACE = (-8, -9, -17, -20)
 class Factor:
     """On the operator's own communicator. `options` are PETSc's, without their prefix."""
 
-    def __init__(self, operator: SplitOperator, options: Mapping[str, Any]) -> None:
+    def __init__(
+        self, operator: SplitOperator, options: Mapping[str, Any], like: "Factor | None" = None
+    ) -> None:
+        """Work that `like` has done for the same shift is not repeated."""
         self.operator, self.options = operator, options
         self.shift = complex("nan")
-        self._matrix = operator.terms[0].matrix.duplicate()
-        self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, operator.symmetric)
-        self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-        self._matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
+        self._matrix: Any = None
         self._solver: Any = None
+        self._condensation: Condensation | None = like._condensation if like else None
 
     def at(self, shift: complex, free: Array) -> "Factor":
         """Factorise anew on the unknowns `free`, keeping the analysis of the sparsity pattern."""
-        self.operator.assemble(self.operator.laws(shift), into=self._matrix)
-        if self.operator.comm.allreduce(not free.all()):
-            rows = self._matrix.getOwnershipRange()[0] + np.flatnonzero(~free)
+        operator, self._kept = self.operator, free
+        if operator.interiors is None:
+            self._take(operator.assemble(operator.laws(shift)))
+        else:
+            if self._condensation is None or self._condensation.shift != shift:
+                self._condensation = Condensation(operator, shift, operator.interiors)
+            self._take(self._condensation.matrix.copy())
+            self._kept = free[self._condensation.skeleton]
+        if operator.comm.allreduce(not self._kept.all()):
+            rows = self._matrix.getOwnershipRange()[0] + np.flatnonzero(~self._kept)
             self._matrix.zeroRowsColumns(rows.astype(PETSc.IntType))
         self.shift, self.free = shift, free
         for extra_workspace in (30, 100, 400):
@@ -44,6 +54,16 @@ class Factor:
             )
             raise SolveError(f"MUMPS failed with INFOG(1) = {code}: {cause}")
         return self
+
+    def _take(self, matrix: Any) -> None:
+        if self._matrix is None:
+            self._matrix = matrix
+            matrix.setOption(PETSc.Mat.Option.SYMMETRIC, self.operator.symmetric)
+            matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+            matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
+        else:
+            matrix.copy(self._matrix, PETSc.Mat.Structure.SAME)
+            matrix.destroy()
 
     def _factorise(self, options: Mapping[str, Any]) -> int:
         database = PETSc.Options(PREFIX)
@@ -74,19 +94,28 @@ class Factor:
         return 0
 
     def solve(self, block: Array, transpose: bool = False) -> Array:
-        block = np.ascontiguousarray(block * self.free, dtype=complex)
-        comm, solver = self._matrix.comm, self._solver
+        block = np.asarray(block, dtype=complex)
         transpose &= not self.operator.symmetric
-        if len(block) < 2:
+        solve = partial(self._solve, transpose=transpose)
+        if not len(block):
+            return block
+        if self._condensation is None:
+            return solve(block)
+        return self._condensation.solve(block, transpose, solve)
+
+    def _solve(self, block: Array, transpose: bool) -> Array:
+        block = np.ascontiguousarray(block * self._kept)
+        comm, solver = self._matrix.comm, self._solver
+        if len(block) == 1:
             operation = solver.solveTranspose if transpose else solver.solve
             result = each_row(operation, comm, self._matrix.getSizes(), block)
         else:
             # Several at once read the factors only once.
             result = np.empty_like(block)
-            dense = [as_dense(comm, array, self.operator.size) for array in (block, result)]
+            dense = [as_dense(comm, array, self._matrix.size[0]) for array in (block, result)]
             (solver.matSolveTranspose if transpose else solver.matSolve)(*dense)
             for matrix in dense:
                 matrix.destroy()
-        if len(block) and solver.getConvergedReason() < 0:
+        if solver.getConvergedReason() < 0:
             raise SolveError("a linear solve did not converge with the options given")
         return result

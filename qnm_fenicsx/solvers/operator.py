@@ -75,6 +75,8 @@ class SplitOperator:
     symmetric: bool
     size: int
     local_size: int
+    # This rank's unknowns that meet only those of their own cell, by cell; if worth eliminating.
+    interiors: Array | None = None
 
     def empty(self) -> Array:
         return np.zeros((0, self.local_size), dtype=complex)
@@ -86,11 +88,10 @@ class SplitOperator:
     def slopes(self, k: Any, q: Any) -> Array:
         return np.array([term.law.slope(k, q) for term in self.terms], dtype=complex)
 
-    def assemble(self, weights: Array, into: Any = None) -> Any:
+    def assemble(self, weights: Array) -> Any:
         """The matrix Σ weightᵢ Aᵢ."""
         first = self.terms[0].matrix
-        matrix = first.duplicate() if into is None else into
-        matrix.zeroEntries()
+        matrix = first.duplicate()
         for term, weight in zip(self.terms, weights, strict=True):
             if term.matrix.getInfo()["nz_used"] == first.getInfo()["nz_used"]:
                 matrix.axpy(weight, term.matrix, PETSc.Mat.Structure.SAME)
@@ -119,6 +120,7 @@ class SplitOperator:
         """Im xᴴ T(k) x over the tallied terms, from xᴴ A x of each term at each k."""
         return np.sum((self.laws(k) * quadratics)[[term.is_tallied for term in self.terms]], 0).imag
 
+    @cached_property
     def diagonals(self) -> Array:
         """The size of each term's diagonal entries."""
         vectors = [term.matrix.getDiagonal() for term in self.terms]
@@ -137,4 +139,11 @@ class SplitOperator:
             terms.append(
                 Term(term.name, term.law, copy, cellwise and cellwise.copied_to(team, self.comm))
             )
-        return SplitOperator(team, tuple(terms), self.symmetric, self.size, rows)
+        interiors = None
+        if self.interiors is not None:
+            first = self.terms[0].matrix.getOwnershipRange()[0]
+            interiors = np.vstack(self.comm.allgather(first + self.interiors))
+            interiors -= terms[0].matrix.getOwnershipRange()[0]
+            # A cell that the team's ranks now share stays in the skeleton.
+            interiors = interiors[((interiors >= 0) & (interiors < rows)).all(axis=1)]
+        return SplitOperator(team, tuple(terms), self.symmetric, self.size, rows, interiors)

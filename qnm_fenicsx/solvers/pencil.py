@@ -1,66 +1,120 @@
-"""T(k) x = 0 as a linear eigenproblem, shifted and inverted.
+"""T(k) x = 0 as a linear eigenproblem, shifted and inverted, in compact coordinates.
 
 The unknowns are x, v = k x, and for each pole p the auxiliary current j = x / (k − p), which lives
 only where that pole's matrix acts. Eliminating v and j leaves one solve with T(shift).
+
+Every part of every Krylov vector is a combination of the results of these solves. So only those
+are stored, and the eigensolver works on short vectors of coefficients (the CORK idea of Van
+Beeumen, Meerbergen and Michiels, 2015).
 """
 
 from typing import Any
 
 import numpy as np
 
-from qnm_fenicsx.solvers.blocks import Array
+from qnm_fenicsx.solvers.blocks import Array, Basis
 from qnm_fenicsx.solvers.factor import Factor
 
 
 class ShiftInverted:
-    """Multiplies each eigenvector by 1 / (k − shift).
+    """Multiplies each eigenvector by 1 / (k − shift), up to `capacity` times.
 
-    v is stored over the shift and j times (shift − p), so that all parts have the size of x. Each
-    unknown is weighted by the root of its k² term, which makes the norm near to the energy's.
+    A vector lies on rank 0, and holds `capacity` coefficients for each part. v is stored over the
+    shift and j times (shift − p), so that all parts have the size of x. Each unknown is weighted by
+    the root of its k² term, which makes the norm near to the energy's.
     """
 
-    def __init__(self, factor: Factor, transpose: bool) -> None:
-        self.factor, self.transpose = factor, transpose
+    def __init__(self, factor: Factor, transpose: bool, capacity: int) -> None:
+        self.factor, self.transpose, self.capacity = factor, transpose, capacity
         self.operator = operator = factor.operator
-        self.local_size = 2 * operator.local_size
-        self.currents: dict[int, list[slice]] = {}
+        self.comm = operator.comm
+        self._fields = Basis(self.comm, operator.local_size)
+        self._currents: dict[int, tuple[Basis, slice]] = {}
+        self._parts = 2
         for number, term in enumerate(operator.terms):
-            for _ in term.law.fractions:
-                start, self.local_size = self.local_size, self.local_size + len(term.support)
-                self.currents.setdefault(number, []).append(slice(start, self.local_size))
-        diagonal = operator.diagonals()[[bool(t.law.polynomial[2]) for t in operator.terms]].sum(0)
-        own = np.sqrt(np.where(diagonal > 0, diagonal, 1)) * factor.free
-        supports = [term.support for term in operator.terms for _ in term.law.fractions]
-        self.weights = np.concatenate([own, own, *(own[support] for support in supports)])
-        self._inverse_weights = 1 / np.where(self.weights > 0, self.weights, np.inf)
+            if poles := len(term.law.fractions):
+                rows = slice(self._parts, self._parts + poles)
+                self._currents[number] = Basis(self.comm, len(term.support)), rows
+                self._parts += poles
+        self.size = self._parts * capacity
+        self.local_size = 0 if self.comm.rank else self.size
+        diagonal = operator.diagonals[[bool(t.law.polynomial[2]) for t in operator.terms]].sum(0)
+        self._weights = np.sqrt(np.where(diagonal > 0, diagonal, 1)) * factor.free
+        self._inverse_weights = 1 / np.where(self._weights > 0, self._weights, np.inf)
+        self._random = np.random.default_rng([self.comm.rank, transpose])
+        self._products: dict[bytes, Array] = {}
 
-    def fields(self, block: Array) -> Array:
-        return (block * self._inverse_weights)[:, : self.operator.local_size]
+    @property
+    def room(self) -> int:
+        """How many more products and random vectors there can be."""
+        bases = [self._fields, *(basis for basis, _ in self._currents.values())]
+        return self.capacity - max(*map(len, bases), len(self._products))
 
-    def apply(self, block: Array) -> Array:
-        shift, n, terms = self.factor.shift, self.operator.local_size, self.operator.terms
-        block = block * self._inverse_weights
-        x, v = block[:, :n], block[:, n : 2 * n]
-        load = np.zeros_like(x)
-        for number, term in enumerate(terms):
-            _, linear, quadratic = term.law.polynomial
-            if linear or quadratic or term.law.fractions:
-                source = (linear + quadratic * shift) * x + (quadratic * shift) * v
-                parts = self.currents.get(number, [])
-                for (strength, pole), part in zip(term.law.fractions, parts, strict=True):
-                    source[:, term.support] -= (
-                        strength * pole / (shift - pole) ** 2 * block[:, part]
-                    )
-                load -= term.apply(source, self.transpose)
-        result = np.empty_like(block)
-        result[:, :n] = solved = self.factor.solve(load, self.transpose)
-        result[:, n : 2 * n] = solved + x * (1 / shift)
-        for number, parts in self.currents.items():
-            for (_, pole), part in zip(terms[number].law.fractions, parts, strict=True):
-                result[:, part] = solved[:, terms[number].support] - block[:, part] / (shift - pole)
-        result *= self.weights
-        return result
+    def random(self) -> Array:
+        noise = self._random.standard_normal(2 * self.operator.local_size).view(complex)
+        return self._in_all_parts(noise * self.factor.free).ravel()[: self.local_size]
 
     def mult(self, matrix: Any, vector: Any, product: Any) -> None:
-        """The product as PETSc asks for it."""
-        product.array[:] = self.apply(vector.array_r[None])[0]
+        """The product as PETSc asks for it. One that was asked for before takes no solve."""
+        key = self.comm.bcast(vector.array_r.tobytes())
+        if key not in self._products:
+            parts = np.frombuffer(key, dtype=complex).reshape(self._parts, self.capacity)
+            self._products[key] = self._multiplied(parts).ravel()
+        product.array[:] = self._products[key][: self.local_size]
+
+    def eigenpairs(self, subspace: Array) -> tuple[Array, Array]:
+        """1 / (k − shift) and the coefficients of x, from an orthonormal invariant basis.
+
+        The basis is a combination of the vectors multiplied so far, so this takes no new solve.
+        """
+        found = None
+        if self.comm.rank == 0:
+            vectors = np.array([np.frombuffer(key, dtype=complex) for key in self._products])
+            products = np.array(list(self._products.values()))
+            used = vectors.any(axis=0)
+            images = np.linalg.lstsq(vectors[:, used].T, subspace[:, used].T)[0].T @ products
+            inverses, mixing = np.linalg.eig(subspace.conj() @ images.T)
+            found = inverses, mixing.T @ images[:, : self.capacity]
+        return self.comm.bcast(found)
+
+    def fields(self, coefficients: Array) -> Array:
+        return self._fields.combine(coefficients) * self._inverse_weights
+
+    def _multiplied(self, parts: Array) -> Array:
+        solved = self.factor.solve(self._load(parts), self.transpose)[0]
+        shift, result = self.factor.shift, self._in_all_parts(solved * self._weights)
+        result[1] += parts[0] / shift
+        for number, (_, rows) in self._currents.items():
+            _, poles = np.transpose(self.operator.terms[number].law.fractions)
+            result[rows] -= parts[rows] / (shift - poles[:, None])
+        return result
+
+    def _in_all_parts(self, weighted: Array) -> Array:
+        parts = np.zeros((self._parts, self.capacity), dtype=complex)
+        own = self._fields.absorb(weighted)
+        parts[:2, : len(own)] = own
+        for number, (basis, rows) in self._currents.items():
+            own = basis.absorb(weighted[self.operator.terms[number].support])
+            parts[rows, : len(own)] = own
+        return parts
+
+    def _load(self, parts: Array) -> Array:
+        shift = self.factor.shift
+        load = np.zeros((1, self.operator.local_size), dtype=complex)
+        for number, term in enumerate(self.operator.terms):
+            _, linear, quadratic = term.law.polynomial
+            if linear or quadratic:
+                source = self._fields.combine(
+                    (linear + quadratic * shift) * parts[0] + quadratic * shift * parts[1]
+                )
+            elif term.law.fractions:
+                source = np.zeros_like(load[0])
+            else:
+                continue
+            if term.law.fractions:
+                basis, rows = self._currents[number]
+                strengths, poles = np.transpose(term.law.fractions)
+                current = (strengths * poles / (shift - poles) ** 2) @ parts[rows]
+                source[term.support] -= basis.combine(current)
+            load -= term.apply(source[None] * self._inverse_weights, self.transpose)
+        return load

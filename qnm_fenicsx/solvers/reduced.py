@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qnm_fenicsx.solvers.blocks import Array, orthonormal, pairs, summed
+from qnm_fenicsx.solvers.blocks import Array, Basis, pairs, summed
 from qnm_fenicsx.solvers.operator import SplitOperator
 from qnm_fenicsx.solvers.resolvent import Resolvent
 
@@ -86,7 +86,7 @@ class ReducedModel:
         self.operator, self.factor, self.comm = operator, factor, operator.comm
         self.probes, self.duals = probes, factor.solve(probes, transpose=True)
         terms = len(operator.terms)
-        self._store, self._count = operator.empty(), 0
+        self._basis = Basis(self.comm, operator.local_size)
         self.matrices = np.zeros((terms, 0, 0), dtype=complex)
         self.probed = np.zeros((len(probes), 0), dtype=complex)
         self.dual_products = np.zeros((terms, len(probes), 0), dtype=complex)
@@ -94,23 +94,17 @@ class ReducedModel:
 
     @property
     def basis(self) -> Array:
-        return self._store[: self._count]
+        return self._basis.rows
 
     def extend(self, block: Array) -> int:
-        comm, operator, old = self.comm, self.operator, self._count
-        new = orthonormal(comm, block, self.basis)
-        if not len(new):
+        comm, operator, old = self.comm, self.operator, len(self.basis)
+        if not len(new := self._basis.extend(block)):
             return 0
-        self._count += len(new)
-        if self._count > len(self._store):
-            store = np.empty((2 * self._count + 8, operator.local_size), dtype=complex)
-            store[:old], self._store = self._store[:old], store
-        self._store[old : self._count] = new
         # A v gives the new columns and Aᵀ v* the new rows, both in one pass over the basis.
         products = operator.products(new)
         images = np.concatenate([products.conj(), operator.products(new.conj(), transpose=True)])
         overlaps = pairs(comm, images.reshape(-1, operator.local_size), self.basis)
-        columns, rows = overlaps.reshape(2, len(products), len(new), self._count)
+        columns, rows = overlaps.reshape(2, len(products), len(new), len(self.basis))
         self.matrices = np.block([[self.matrices, columns.conj().mT[:, :old]], [rows]])
         self.probed = np.hstack([self.probed, pairs(comm, self.probes, new)])
         dual = summed(comm, self.duals @ products.mT)

@@ -1,5 +1,7 @@
 """An operator that falls apart into independent sectors, as a symmetric one does."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from qnm_fenicsx.solvers.blocks import Array, norms
@@ -11,11 +13,17 @@ NOISE = 1e-9
 class Sectors:
     """Sector s is `operator` on the unknowns `free[s]`, and equals Qᵀ T Q, where Q is its `lift`.
 
-    As it stands here there is one sector, and Q is the identity.
+    As it stands here there is one sector, and Q is the identity. `to_left` makes left eigenvectors
+    from right ones, if a symmetry relates them.
     """
 
-    def __init__(self, operator: SplitOperator, free: list[Array] | None = None) -> None:
-        self.operator = operator
+    def __init__(
+        self,
+        operator: SplitOperator,
+        to_left: Callable[[Array], Array] | None,
+        free: list[Array] | None = None,
+    ) -> None:
+        self.operator, self.to_left = operator, to_left
         self.free = [np.ones(operator.local_size, dtype=bool)] if free is None else free
 
     def __len__(self) -> int:

@@ -23,7 +23,7 @@ class Tile:
     def shift(self) -> complex:
         """Low in the tile, to serve real frequencies, yet off the axis and its lossless modes."""
         width, height = self.high - self.low, self.top - self.bottom
-        lift = max(0.3 * height, 0.05 * width, 1e-4 * self.high)
+        lift = max(min(0.3 * height, 0.6 * width), 0.02 * height, 0.05 * width, 1e-4 * self.high)
         return complex(self.low + width / 2, self.bottom + lift)
 
     @property

@@ -1,0 +1,123 @@
+"""The linear algebra, against dense matrices."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from qnm_fenicsx.errors import SolveError
+from qnm_fenicsx.solvers import disc
+from qnm_fenicsx.solvers.factor import Factor
+from qnm_fenicsx.solvers.operator import Law, SplitOperator, Term
+
+
+def operator_of(laws, matrices, symmetric=False, interiors=None):
+    def term(law, dense):
+        rows, columns = np.nonzero(dense)
+        pointers = np.searchsorted(rows, np.arange(len(dense) + 1)).astype(PETSc.IntType)
+        csr = pointers, columns.astype(PETSc.IntType), dense[rows, columns]
+        return Term(
+            "", law, lambda: PETSc.Mat().createAIJ(dense.shape, csr=csr, comm=MPI.COMM_SELF)
+        )
+
+    size = len(matrices[0])
+    terms = tuple(map(term, laws, matrices))
+    return SplitOperator(MPI.COMM_SELF, terms, symmetric, size, size, interiors)
+
+
+def chain_of_cells(random, symmetric):
+    """Ten cells of seven unknowns, two shared with each neighbour, numbered at random."""
+    cells = random.permutation(52)[5 * np.arange(10)[:, None] + np.arange(7)]
+    matrix = np.zeros((52, 52), dtype=complex)
+    for cell in cells:
+        matrix[np.ix_(cell, cell)] += random.standard_normal((7, 14)).view(complex)
+    return matrix + symmetric * matrix.T, np.sort(cells[:, 2:5]), cells[3, 0]
+
+
+@pytest.mark.parametrize("symmetric", [False, True])
+@pytest.mark.parametrize("count", [0, 1, 3])
+def test_condensed_solves_are_those_of_the_whole_matrix(symmetric, count):
+    random = np.random.default_rng(count)
+    matrix, interiors, fixed = chain_of_cells(random, symmetric)
+    operator = operator_of([Law((1, 0, 0)), Law((0, 1, 0))], [matrix, np.eye(52)], symmetric)
+    loads, free = random.standard_normal((count, 104)).view(complex), np.arange(52) != fixed
+    for own in (None, interiors, interiors[::2]):
+        factor = Factor(replace(operator, interiors=own), {})
+        for shift in (1j, 2.0):
+            whole = (matrix + shift * np.eye(52))[np.ix_(free, free)]
+            for transpose in (False, True):
+                expected = np.zeros_like(loads)
+                expected[:, free] = loads[:, free] @ np.linalg.inv(whole if transpose else whole.T)
+                found = factor.at(shift, free).solve(loads, transpose)
+                assert found == pytest.approx(expected, rel=1e-9, abs=1e-12)
+
+
+def test_a_singular_cell_is_reported():
+    matrix, interiors, _ = chain_of_cells(np.random.default_rng(0), False)
+    operator = operator_of([Law((0, 1, 0))], [matrix], interiors=interiors)
+    with pytest.raises(SolveError, match="singular"):
+        Factor(operator, {}).at(0, np.ones(52, dtype=bool))
+
+
+def in_disc(operator, shift, radius, **options):
+    factor = Factor(operator, {}).at(shift, np.ones(operator.size, dtype=bool))
+    return disc.eigenpairs_in_disc(
+        factor, 1.08 * radius, lambda k: abs(k - shift) < radius, **options
+    )
+
+
+def oscillators(frequencies):
+    laws = [Law((1, 0, 0)), Law((0, 0, -1))]
+    return operator_of(laws, [np.diag(frequencies**2), np.eye(len(frequencies))], symmetric=True)
+
+
+@pytest.mark.parametrize("transpose", [False, True])
+def test_a_rational_problem_has_the_eigenvalues_of_its_linearisation(transpose):
+    """The last matrix acts on five unknowns, and one of its poles lies in the disc."""
+    random, n, poles = np.random.default_rng(2), 60, (3.1 + 0.1j, 0.05j)
+    stiffness = np.diag(np.linspace(1, 40, n)) + 0.1 * random.standard_normal((n, n))
+    drift, local = 0.02 * random.standard_normal((n, n)), np.zeros((n, n))
+    local[10:15, 10:15] = np.eye(5) + 0.2 * random.standard_normal((5, 5))
+    laws = [Law((1, 0, 0)), Law((0, 1j, 0)), Law((0, 0, -1))]
+    laws.append(Law(fractions=tuple((0.5, pole) for pole in poles)))
+    operator = operator_of(laws, [stiffness, drift, np.eye(n), local])
+    # The unknowns are x, k x, and x / (k − pole) on the five.
+    pencil = np.zeros((2 * n + 10,) * 2, dtype=complex)
+    pencil[:n, n : 2 * n] = np.eye(n)
+    pencil[n : 2 * n, : 2 * n] = np.hstack([stiffness + local, 1j * drift])
+    for pole, rows in zip(poles, (slice(2 * n, 2 * n + 5), slice(2 * n + 5, None)), strict=True):
+        pencil[n : 2 * n, rows] = 0.5 * pole * local[:, 10:15]
+        pencil[rows, 10:15], pencil[rows, rows] = np.eye(5), pole * np.eye(5)
+    expected = np.linalg.eigvals(pencil)
+    expected = expected[abs(expected - (3 + 0.2j)) < 0.6]
+    values, vectors = in_disc(operator, 3 + 0.2j, 0.6, transpose=transpose)
+    assert len(expected) > 10
+    assert np.sort(values) == pytest.approx(np.sort(expected), rel=1e-9)
+    assert np.abs(operator.apply(values, vectors, transpose)).max() < 1e-7
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_every_copy_of_a_degenerate_eigenvalue_is_found(seed):
+    random = np.random.default_rng(seed)
+    frequencies = np.repeat(random.uniform(1, 30, 250), random.integers(1, 7, 250))
+    expected = np.sort(frequencies[abs(frequencies - (10 + 0.1j)) < 0.5])
+    values, vectors = in_disc(oscillators(frequencies), 10 + 0.1j, 0.5)
+    assert np.sort(values.real) == pytest.approx(expected, rel=1e-9)
+    assert np.linalg.matrix_rank(vectors, 1e-6) == len(expected) > 0
+
+
+def test_a_problem_smaller_than_the_krylov_space_is_solved():
+    values, _ = in_disc(oscillators(np.array([1.0, 2.0, 2.0])), 2 + 0.1j, 0.5)
+    assert values == pytest.approx([2, 2], rel=1e-9)
+
+
+def test_a_crowded_disc_gets_more_room_and_then_an_error(monkeypatch):
+    frequencies = np.linspace(1, 30, 581)
+    monkeypatch.setattr(disc, "CAPACITIES", (30, 250))
+    values, _ = in_disc(oscillators(frequencies), 10 + 0.01j, 0.52)
+    assert np.sort(values.real) == pytest.approx(np.linspace(9.5, 10.5, 21), rel=1e-9)
+    monkeypatch.setattr(disc, "CAPACITIES", (30,))
+    with pytest.raises(disc.CrowdedError):
+        in_disc(oscillators(frequencies), 10 + 0.01j, 0.52)
