@@ -213,4 +213,6 @@ def _inverse_root(matrix: Array) -> Array:
     root, inverse = matrix / turn, np.eye(len(matrix))
     for _ in range(40):
         root, inverse = (root + np.linalg.inv(inverse)) / 2, (inverse + np.linalg.inv(root)) / 2
+        if np.abs(root @ inverse - np.eye(len(matrix))).max() < 1e-15:
+            break
     return inverse / np.sqrt(turn)

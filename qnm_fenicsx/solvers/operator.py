@@ -110,7 +110,8 @@ class SplitOperator:
 
     def apply(self, k: Array, block: Array, transpose: bool = False) -> Array:
         """T(kⱼ) xⱼ."""
-        return np.einsum("tv,tvn->vn", self.laws(k), self.products(block, transpose))
+        parts = zip(self.laws(k), self.terms, strict=True)
+        return sum(law[:, None] * term.apply(block, transpose) for law, term in parts)
 
     def project(self, left: Array, right: Array) -> Array:
         """yᵢᵀ A xⱼ for each term."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qnm_fenicsx.solvers.blocks import Array, Basis, pairs, summed
+from qnm_fenicsx.solvers.blocks import Array, Basis, pairs
 from qnm_fenicsx.solvers.operator import SplitOperator
 from qnm_fenicsx.solvers.resolvent import Resolvent
 
@@ -100,15 +100,16 @@ class ReducedModel:
         comm, operator, old = self.comm, self.operator, len(self.basis)
         if not len(new := self._basis.extend(block)):
             return 0
-        # A v gives the new columns and Aᵀ v* the new rows, both in one pass over the basis.
-        products = operator.products(new)
-        images = np.concatenate([products.conj(), operator.products(new.conj(), transpose=True)])
-        overlaps = pairs(comm, images.reshape(-1, operator.local_size), self.basis)
-        columns, rows = overlaps.reshape(2, len(products), len(new), len(self.basis))
-        self.matrices = np.block([[self.matrices, columns.conj().mT[:, :old]], [rows]])
+        self.matrices = np.pad(self.matrices, ((0, 0), (0, len(new)), (0, len(new))))
+        self.dual_products = np.pad(self.dual_products, ((0, 0), (0, 0), (0, len(new))))
+        for term, matrix, dual in zip(operator.terms, self.matrices, self.dual_products, strict=True):
+            products = term.apply(new)
+            dual[:, old:] = pairs(comm, self.duals, products)
+            matrix[:, old:] = pairs(comm, self.basis, products.conj()).conj()
+            if old:
+                products = term.apply(new.conj(), transpose=True)
+                matrix[old:, :old] = pairs(comm, products, self.basis[:old])
         self.probed = np.hstack([self.probed, pairs(comm, self.probes, new)])
-        dual = summed(comm, self.duals @ products.mT)
-        self.dual_products = np.concatenate([self.dual_products, dual], axis=2)
         return len(new)
 
     def matrix(self, k: Array) -> Array:
