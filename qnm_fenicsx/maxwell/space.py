@@ -150,25 +150,26 @@ class Space:
         packer.diagonalScale(R=means)
         return packer
 
-    def _to_cells(self, matrix: Any, block: Array) -> Array:
-        return multiply(matrix, block).reshape(len(block), len(self.cells), self.per_cell)
-
-    def _to_unknowns(self, matrix: Any, coefficients: Array) -> Array:
-        flat = coefficients.reshape(len(coefficients), len(self.cells) * self.per_cell)
-        return multiply(matrix, flat, transpose=True)
-
     def by_cell(self, block: Array) -> Array:
         """Shaped (vectors, cells, basis), and the same whatever the ranks."""
-        return self._to_cells(self._unpack_all, block)
+        return multiply(self._unpack_all, block).reshape(len(block), len(self.cells), self.per_cell)
 
     def from_cells(self, coefficients: Array) -> Array:
-        return self._to_unknowns(self._pack_transposed, coefficients)
+        flat = coefficients.reshape(len(coefficients), len(self.cells) * self.per_cell)
+        return multiply(self._pack_transposed, flat, transpose=True)
 
-    def by_cell_transposed(self, loads: Array) -> Array:
-        return self._to_unknowns(self._unpack_all, loads)
+    def copier(self, source: "Space", numbers: Array, signs: Array | float = 1.0) -> Any:
+        """The matrix that gives each cell the coefficients of a cell of `source`, times a sign.
 
-    def from_cells_transposed(self, loads: Array) -> Array:
-        return self._to_cells(self._pack_transposed, loads)
+        `numbers` names those cells in the source's whole mesh. This rank must hold them.
+        """
+        held = source.partition.numbers
+        order = np.argsort(held)
+        unpacker = source.unpacker(order[np.searchsorted(held[order], numbers)])
+        scale = unpacker.createVecLeft()
+        scale.array.reshape(-1, self.per_cell).T[:] = signs
+        unpacker.diagonalScale(L=scale)
+        return self._pack_transposed.transposeMatMult(unpacker)
 
     def function(self, vector: Array) -> Any:
         function = dolfinx.fem.Function(self.functions, dtype=complex)

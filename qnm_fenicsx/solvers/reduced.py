@@ -102,7 +102,9 @@ class ReducedModel:
             return 0
         self.matrices = np.pad(self.matrices, ((0, 0), (0, len(new)), (0, len(new))))
         self.dual_products = np.pad(self.dual_products, ((0, 0), (0, 0), (0, len(new))))
-        for term, matrix, dual in zip(operator.terms, self.matrices, self.dual_products, strict=True):
+        for term, matrix, dual in zip(
+            operator.terms, self.matrices, self.dual_products, strict=True
+        ):
             products = term.apply(new)
             dual[:, old:] = pairs(comm, self.duals, products)
             matrix[:, old:] = pairs(comm, self.basis, products.conj()).conj()
