@@ -46,7 +46,7 @@ def run(comm: MPI.Comm, arguments: Namespace) -> None:
             tables["amplitudes.csv"] = amplitudes
             if (used := solved["spectrum"].modes) is not solved["modes"]:
                 tables["amplitude-modes.csv"] = used.columns
-        summaries = [result.table() for result in solved.values()]
+        summaries = [_summary(result) for result in solved.values()]
         figures = {}
         if not arguments.no_plots:
             figures = {f"{name}.png": result.plot() for name, result in solved.items()}
@@ -129,13 +129,12 @@ def _plain_warnings(comm: MPI.Comm) -> Iterator[list[str]]:
         yield seen
 
 
-def _say(comm: MPI.Comm, *items: Any) -> None:
-    """Print lines and rich tables from rank 0."""
+def _say(comm: MPI.Comm, *texts: str) -> None:
+    """Print from rank 0."""
     if comm.rank:
         return
     try:
-        for item in items:
-            text = item if isinstance(item, str) else _rendered(item)
+        for text in texts:
             encoding = sys.stdout.encoding or "utf-8"
             print(text.encode(encoding, "replace").decode(encoding), flush=True)
     except BrokenPipeError:
@@ -143,11 +142,13 @@ def _say(comm: MPI.Comm, *items: Any) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def _rendered(table: Any) -> str:
+def _summary(result: Any) -> str:
+    """A pipe, as under mpirun, gets plain text."""
+    if not sys.stdout.isatty():
+        return f"{result!r}\n"
     from rich.console import Console
 
-    # In a pipe, as under mpirun, the default of 80 columns would cut digits off.
-    console = Console(width=None if sys.stdout.isatty() else 160)
+    console = Console()
     with console.capture() as capture:
-        console.print(table)
-    return re.sub(r" +$", "", capture.get(), flags=re.MULTILINE)
+        console.print(result.table())
+    return capture.get()

@@ -16,7 +16,7 @@ from qnm_fenicsx.environment import require_stack
 from qnm_fenicsx.errors import InputError, positive
 from qnm_fenicsx.geometry.structure import Structure
 from qnm_fenicsx.maxwell.light import Dipole, PlaneWave
-from qnm_fenicsx.options import METHODS, MeshOptions, SolverOptions
+from qnm_fenicsx.options import METHODS, Band, MeshOptions, SolverOptions
 from qnm_fenicsx.parallel import warn
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ class Model:
         posing.check_materials(self.structure, self._bands, self.solver.max_poles)
 
     @cached_property
-    def _bands(self) -> tuple[posing.Band, ...]:
+    def _bands(self) -> tuple[Band, ...]:
         return posing.parse_bands(self.band)
 
     @cached_property

@@ -6,6 +6,7 @@ from typing import Any
 
 from qnm_fenicsx.errors import InputError, positive
 
+Band = tuple[float, float]  # in Hz
 METHODS = ("modal", "modes-only", "full-wave")
 
 

@@ -12,8 +12,8 @@ from qnm_fenicsx.materials.media import Medium, pec
 from qnm_fenicsx.materials.nonlinear import coefficient_of, has_kerr
 from qnm_fenicsx.materials.sheets import Graphene
 from qnm_fenicsx.maxwell.light import Dipole, PlaneWave
+from qnm_fenicsx.options import Band
 
-Band = tuple[float, float]
 SLACK = 1e-9
 
 

@@ -2,17 +2,16 @@
 
 import json
 import os
-import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from launch import MPIRUN
 
 from qnm_fenicsx.cli import EXAMPLES
 
 STRIP = EXAMPLES / "strip.toml"
-MPIRUN = shutil.which("mpirun", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
 # Taken before any test starts MPI in this process, which may add variables of its own.
 ENVIRONMENT = dict(os.environ)
 

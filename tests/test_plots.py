@@ -1,15 +1,14 @@
 """Pictures and exports show the numbers that the results hold."""
 
 import os
-import shutil
 import subprocess
 import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 import pyvista
+from launch import MPIRUN
 from matplotlib import colormaps
 
 import qnm_fenicsx as qnm
@@ -20,7 +19,6 @@ from qnm_fenicsx.units import THz, deg, eV, ps, um
 
 pytestmark = pytest.mark.filterwarnings("error:pyvista cannot render")
 
-MPIRUN = shutil.which("mpirun", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
 ENVIRONMENT = dict(os.environ)
 GRAPHENE = qnm.Graphene(fermi_level=0.3 * eV, relaxation_time=1 * ps, sigma3=1.2e-18j)
 PUMPS = np.linspace(3.5, 4.0, 21) * THz

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from qnm_fenicsx.materials.base import Array
-from qnm_fenicsx.posing import Band, is_within, parse_bands
+from qnm_fenicsx.options import Band
+from qnm_fenicsx.posing import is_within, parse_bands
 
 NARROW = 1.45  # the ratio of a band's ends, up to which all its modes are of use to a spectrum
 

@@ -19,9 +19,10 @@ from qnm_fenicsx.modal.excitation import pump_drive
 from qnm_fenicsx.modal.expansion import distance, shares
 from qnm_fenicsx.modal.field import Field
 from qnm_fenicsx.modal.methods import FullWave, Method, Modal, ModesOnly
-from qnm_fenicsx.modal.modes import Band, Modes
+from qnm_fenicsx.modal.modes import Modes
 from qnm_fenicsx.modal.search import ModeSearch
 from qnm_fenicsx.modal.waves import Sites, Wave
+from qnm_fenicsx.options import Band
 from qnm_fenicsx.parallel import warn
 from qnm_fenicsx.progress import progress
 

@@ -10,10 +10,8 @@ from qnm_fenicsx.geometry.structure import Bulk, Structure
 from qnm_fenicsx.materials.base import Array
 from qnm_fenicsx.materials.media import Medium, PerfectConductor
 from qnm_fenicsx.materials.sheets import Sheet
-from qnm_fenicsx.options import MeshOptions
+from qnm_fenicsx.options import Band, MeshOptions
 from qnm_fenicsx.units import IMPEDANCE, SPEED_OF_LIGHT
-
-Band = tuple[float, float]
 
 DEFAULT_DEGREE = {2: 5, 3: 3}
 # What each degree reaches at a few cells to the wavelength. Higher degrees share the last figure.

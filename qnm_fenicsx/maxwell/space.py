@@ -158,17 +158,14 @@ class Space:
         flat = coefficients.reshape(len(coefficients), len(self.cells) * self.per_cell)
         return multiply(self._pack_transposed, flat, transpose=True)
 
-    def copier(self, source: "Space", numbers: Array, signs: Array | float = 1.0) -> Any:
-        """The matrix that gives each cell the coefficients of a cell of `source`, times a sign.
+    def copier(self, source: "Space", numbers: Array) -> Any:
+        """The matrix that gives each cell the coefficients of a cell of `source`.
 
         `numbers` names those cells in the source's whole mesh. This rank must hold them.
         """
         held = source.partition.numbers
         order = np.argsort(held)
         unpacker = source.unpacker(order[np.searchsorted(held[order], numbers)])
-        scale = unpacker.createVecLeft()
-        scale.array.reshape(-1, self.per_cell).T[:] = signs
-        unpacker.diagonalScale(L=scale)
         return self._pack_transposed.transposeMatMult(unpacker)
 
     def function(self, vector: Array) -> Any:

@@ -36,7 +36,7 @@ class MirrorSectors(Sectors):
 
     def __init__(self, problem: "Problem", part: "Problem") -> None:
         folds, periodic = problem.grid.folds[len(part.grid.folds) :], len(problem.structure.periods)
-        whole = part.grid.cells
+        space, whole = problem.space, part.grid.cells
         on_planes = [
             part.space.unknowns_on(
                 mirror_facets(whole, axis, axis < periodic)[part.space.partition.numbers]
@@ -51,16 +51,21 @@ class MirrorSectors(Sectors):
         ]
         super().__init__(part.operator, left_by_symmetry(part), free)
         # Cell number g · n + i is the image of cell i across the folds whose bits are set in g.
-        image, original = np.divmod(problem.space.partition.numbers, len(whole))
+        image, original = np.divmod(space.partition.numbers, len(whole))
         signs = (-1.0) ** (parities @ (image >> np.arange(len(folds))[:, None] & 1))
-        self._lifts = [problem.space.copier(part.space, original, own) for own in signs]
-        self._cut = part.space.copier(problem.space, part.space.partition.numbers)
+        # On a plane between two signs the field vanishes, so either will do there.
+        self._signs = np.ones((len(signs), space.local_size + space.index_map.num_ghosts))
+        self._signs[:, space.functions.dofmap.list] = signs[:, :, None]
+        self._signs = self._signs[:, : space.local_size]
+        self._unfold = space.copier(part.space, original)
+        self._cut = part.space.copier(space, part.space.partition.numbers)
 
     def lift(self, sector: int, block: Array) -> Array:
-        return multiply(self._lifts[sector], block)
+        return multiply(self._unfold, block) * self._signs[sector]
 
     def restrict(self, sector: int, block: Array) -> Array:
-        return multiply(self._lifts[sector], block, transpose=True) * self.free[sector]
+        loads = multiply(self._unfold, block * self._signs[sector], transpose=True)
+        return loads * self.free[sector]
 
     def coordinates(self, sector: int, block: Array) -> Array:
         return multiply(self._cut, block) * self.free[sector]

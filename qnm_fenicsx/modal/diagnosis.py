@@ -80,7 +80,7 @@ class Examiner:
         return scaled, Diagnosis(kinds, shifts, shares)
 
     def _measure(self, pair: Eigenpairs) -> list[complex]:
-        inner, symmetric = self.inner, self.problem.operator.symmetric
+        inner, symmetric = self.inner, self.problem.is_symmetric
         both = pair.right if symmetric else np.vstack([pair.right, pair.left])
         values = inner.values(both)
         x, y = values[0], values[-1]

@@ -30,7 +30,7 @@ class Method(ABC):
             return Wave(drive, self._solve(drive))
         zeros = np.zeros(len(drive.k))
         return Wave(
-            drive, Solution(self.problem.operator.empty(), np.zeros((len(zeros), 0)), zeros, zeros)
+            drive, Solution(self.modes._pairs.right[:0], np.zeros((len(zeros), 0)), zeros, zeros)
         )
 
     def windows(self, k: Array) -> Array:

@@ -13,10 +13,9 @@ from qnm_fenicsx.materials.base import Array
 from qnm_fenicsx.maxwell.problem import Problem
 from qnm_fenicsx.modal.diagnosis import si_norm
 from qnm_fenicsx.modal.field import Field
-from qnm_fenicsx.options import SolverOptions
+from qnm_fenicsx.options import Band, SolverOptions
 from qnm_fenicsx.solvers.eigen import Eigenpairs
 
-Band = tuple[float, float]
 # An imaginary part below this share of the real one is rounding.
 LOSSLESS = 1e-13
 

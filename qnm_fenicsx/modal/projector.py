@@ -10,7 +10,7 @@ import numpy as np
 
 from qnm_fenicsx.materials.base import Array
 from qnm_fenicsx.maxwell.sampling import Sampler
-from qnm_fenicsx.solvers.blocks import norms, orthonormal, pairs, summed
+from qnm_fenicsx.solvers.blocks import norms, orthonormal, pairs
 from qnm_fenicsx.solvers.reduced import PROBES, Loads
 
 BLOCK = 100_000  # samples handled at once, to stay in the cache
@@ -84,6 +84,3 @@ class Projector:
             weights.append(shares)
         padded = [np.pad(shares, ((0, 0), (0, len(span) - shares.shape[1]))) for shares in weights]
         return Loads(np.vstack(padded), self.loads(span))
-
-    def total(self, local: Array) -> Array:
-        return summed(self.comm, local)

@@ -11,8 +11,8 @@ from qnm_fenicsx.materials.media import pec
 from qnm_fenicsx.maxwell.problem import Problem
 from qnm_fenicsx.modal.clusters import accumulation_points, longitudinal_points
 from qnm_fenicsx.modal.diagnosis import Diagnosis, Examiner
-from qnm_fenicsx.modal.modes import Band, Modes
-from qnm_fenicsx.options import SolverOptions
+from qnm_fenicsx.modal.modes import Modes
+from qnm_fenicsx.options import Band, SolverOptions
 from qnm_fenicsx.parallel import warn
 from qnm_fenicsx.posing import is_within
 from qnm_fenicsx.progress import progress
@@ -69,7 +69,7 @@ class ModeSearch:
         known = [band for modes in self.found for band in modes._bands]
         missing = [b for b in bands if not is_within(b, known)]
         fresh = [self._search(missing, strict)] if missing else []
-        nothing = eigen.Eigenpairs.none(self.problem.operator)
+        nothing = eigen.Eigenpairs.none(self.problem.space.local_size)
         parts = [
             Modes(self.problem, nothing, np.zeros(0, dtype=object), (), self.min_q, self.options)
         ]

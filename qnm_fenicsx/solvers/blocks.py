@@ -51,43 +51,17 @@ def orthonormal(comm: MPI.Comm, block: Array, against: Array, drop: float = 1e-1
     return kept - pairs(comm, kept.conj(), against).conj() @ against
 
 
-class Basis:
-    """Orthonormal rows, with room to grow."""
-
-    def __init__(self, comm: MPI.Comm, local_size: int) -> None:
-        self.comm = comm
+class GrowingBlock:
+    def __init__(self, local_size: int) -> None:
         self._store = self.rows = np.empty((0, local_size), dtype=complex)
 
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def extend(self, block: Array) -> Array:
-        """The rows that `block` adds."""
-        self._append(new := orthonormal(self.comm, block, self.rows))
-        return new
-
-    def absorb(self, vector: Array) -> Array:
-        """The vector's coefficients, after adding the row that it lacks."""
-        shares = np.zeros(len(self), dtype=complex)
-        for _ in range(2):
-            more = summed(self.comm, self.rows @ vector.conj()).conj()
-            vector, shares = vector - more @ self.rows, shares + more
-        size = norms(self.comm, vector[None])[0]
-        if size <= 1e-14 * np.linalg.norm(shares):
-            return shares
-        self._append(vector[None] * (1 / size))
-        return np.append(shares, size)
-
-    def combine(self, coefficients: Array) -> Array:
-        """Coefficients beyond the rows are ignored."""
-        return coefficients[..., : len(self)] @ self.rows
-
-    def _append(self, new: Array) -> None:
-        old, count = len(self), len(self) + len(new)
+    def append(self, block: Array) -> None:
+        old, count = len(self.rows), len(self.rows) + len(block)
         if count > len(self._store):
-            self._store = np.empty((2 * count + 30, new.shape[1]), dtype=complex)
+            # Room that is never written to takes no memory.
+            self._store = np.empty((2 * count + 100, block.shape[1]), dtype=complex)
             self._store[:old] = self.rows
-        self._store[old:count] = new
+        self._store[old:count] = block
         self.rows = self._store[:count]
 
 

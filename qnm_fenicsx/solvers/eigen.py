@@ -41,9 +41,9 @@ class Eigenpairs:
         return Eigenpairs(*(np.concatenate([getattr(p, name) for p in parts]) for name in names))
 
     @staticmethod
-    def none(operator: SplitOperator) -> "Eigenpairs":
-        nothing = np.zeros(0)
-        return Eigenpairs(nothing + 0j, operator.empty(), operator.empty(), nothing, nothing)
+    def none(local_size: int) -> "Eigenpairs":
+        nothing, vectors = np.zeros(0), np.zeros((0, local_size), dtype=complex)
+        return Eigenpairs(nothing + 0j, vectors, vectors, nothing, nothing)
 
 
 @dataclass
@@ -100,7 +100,7 @@ def search(
     for theirs in teams.comm.allgather(summaries):
         summaries |= theirs
     kept = [job for i, job in enumerate(jobs) if job in kept and len(summaries.get(i, [()])[0])]
-    by_sector = [Eigenpairs.none(teams.shared)] * len(sectors)
+    by_sector = [Eigenpairs.none(teams.shared.local_size)] * len(sectors)
     for i, job in enumerate(jobs):
         if i in summaries:
             values, left_values = summaries[i]

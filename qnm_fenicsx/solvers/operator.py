@@ -78,9 +78,6 @@ class SplitOperator:
     # This rank's unknowns that meet only those of their own cell, by cell; if worth eliminating.
     interiors: Array | None = None
 
-    def empty(self) -> Array:
-        return np.zeros((0, self.local_size), dtype=complex)
-
     def laws(self, k: Any) -> Array:
         """Shaped (terms, ...)."""
         return np.array([term.law(k) for term in self.terms], dtype=complex)
@@ -110,8 +107,10 @@ class SplitOperator:
 
     def apply(self, k: Array, block: Array, transpose: bool = False) -> Array:
         """T(kⱼ) xⱼ."""
-        parts = zip(self.laws(k), self.terms, strict=True)
-        return sum(law[:, None] * term.apply(block, transpose) for law, term in parts)
+        total = np.zeros_like(block, dtype=complex)
+        for law, term in zip(self.laws(k), self.terms, strict=True):
+            total += law[:, None] * term.apply(block, transpose)
+        return total
 
     def project(self, left: Array, right: Array) -> Array:
         """yᵢᵀ A xⱼ for each term."""

@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from qnm_fenicsx.solvers.blocks import Array, Basis
+from qnm_fenicsx.solvers.blocks import Array
 from qnm_fenicsx.solvers.factor import Factor
+from qnm_fenicsx.solvers.sketch import SketchedBasis
 
 
 class ShiftInverted:
@@ -28,13 +29,13 @@ class ShiftInverted:
         self.factor, self.transpose, self.capacity = factor, transpose, capacity
         self.operator = operator = factor.operator
         self.comm = operator.comm
-        self._fields = Basis(self.comm, operator.local_size)
-        self._currents: dict[int, tuple[Basis, slice]] = {}
+        self._fields = SketchedBasis(self.comm, operator.local_size, capacity)
+        self._currents: dict[int, tuple[SketchedBasis, slice]] = {}
         self._parts = 2
         for number, term in enumerate(operator.terms):
             if poles := len(term.law.fractions):
                 rows = slice(self._parts, self._parts + poles)
-                self._currents[number] = Basis(self.comm, len(term.support)), rows
+                self._currents[number] = SketchedBasis(self.comm, len(term.support), capacity), rows
                 self._parts += poles
         self.size = self._parts * capacity
         self.local_size = 0 if self.comm.rank else self.size

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qnm_fenicsx.solvers.blocks import Array, Basis, pairs
+from qnm_fenicsx.solvers.blocks import Array, GrowingBlock, orthonormal, pairs
 from qnm_fenicsx.solvers.operator import SplitOperator
 from qnm_fenicsx.solvers.resolvent import Resolvent
 
@@ -86,7 +86,7 @@ class ReducedModel:
         self.operator, self.factor, self.comm = operator, factor, operator.comm
         self.probes, self.duals = probes, factor.solve(probes, transpose=True)
         terms = len(operator.terms)
-        self._basis = Basis(self.comm, operator.local_size)
+        self._basis = GrowingBlock(operator.local_size)
         self.matrices = np.zeros((terms, 0, 0), dtype=complex)
         self.probed = np.zeros((len(probes), 0), dtype=complex)
         self.dual_products = np.zeros((terms, len(probes), 0), dtype=complex)
@@ -98,8 +98,9 @@ class ReducedModel:
 
     def extend(self, block: Array) -> int:
         comm, operator, old = self.comm, self.operator, len(self.basis)
-        if not len(new := self._basis.extend(block)):
+        if not len(new := orthonormal(comm, block, self.basis)):
             return 0
+        self._basis.append(new)
         self.matrices = np.pad(self.matrices, ((0, 0), (0, len(new)), (0, len(new))))
         self.dual_products = np.pad(self.dual_products, ((0, 0), (0, 0), (0, len(new))))
         for term, matrix, dual in zip(

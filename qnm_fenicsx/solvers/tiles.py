@@ -8,7 +8,7 @@ import numpy as np
 
 from qnm_fenicsx.solvers.blocks import Array
 
-WIDEST = 1.7  # the ratio of a tile's ends
+WIDEST = 2.2  # the ratio of a tile's ends
 OVERLAP = 1.08  # of a disc beyond its tile's corners, where eigenvalues emerge slowest
 
 
