@@ -39,7 +39,11 @@ class Examiner:
         self.problem, space = problem, problem.space
         self.absorbing = space.cells.stretched.any(axis=1)
         self.degree = 2 * space.degree - 1
-        self.inner = Sampler(space, cell_patches(space, ~self.absorbing, self.degree))
+        self.inner = inner = Sampler(space, cell_patches(space, ~self.absorbing, self.degree))
+        self._slopes: dict[tuple[Sampler, int, int], Array] = {}
+        self._at_corner = space.cells.at_metal_corner[inner.cells]
+        # Any fixed lopsided weight gives each mode a sign that is the same on any ranks.
+        self._lopsided = (1 + np.tanh(inner.points @ (0.7, 0.5, 0.3) + 0.4)) * inner.weights
 
     @cached_property
     def _absorbers(self) -> list[tuple[Region, Sampler]]:
@@ -82,16 +86,14 @@ class Examiner:
     def _measure(self, pair: Eigenpairs) -> list[complex]:
         inner, symmetric = self.inner, self.problem.is_symmetric
         both = pair.right if symmetric else np.vstack([pair.right, pair.left])
+        # Sampling takes messages. With those done first, no rank waits for another's sums.
+        outside = [sampler.values(both) for _, sampler in self._absorbers]
         values = inner.values(both)
         x, y = values[0], values[-1]
         density = np.sum(np.abs(x) ** 2, axis=0) * inner.weights
-        at_corner = self.problem.space.cells.at_metal_corner[inner.cells]
-        # Any fixed lopsided weight gives each mode a sign that is the same on any ranks.
-        lopsided = 1 + np.tanh(inner.points @ (0.7, 0.5, 0.3) + 0.4)
-        marker = np.array([1.0, 0.6, 0.3])[inner.components] @ x @ (lopsided * inner.weights)
+        marker = np.array([1.0, 0.6, 0.3])[inner.components] @ (x @ self._lopsided)
         outer, shift = 0.0, 0j
-        for region, sampler in self._absorbers:
-            samples = sampler.values(both)
+        for (region, sampler), samples in zip(self._absorbers, outside, strict=True):
             if not region.is_sheet:
                 outer += np.sum(np.abs(samples[0, sampler.components < 3]) ** 2 @ sampler.weights)
             shift += self._stretch_slope(region, sampler, pair.values, samples[0], samples[-1])
@@ -99,7 +101,7 @@ class Examiner:
             density.sum(),
             np.sum(np.abs(y) ** 2 @ inner.weights),
             self._roughness(x),
-            density[at_corner].sum(),
+            density[self._at_corner].sum(),
             outer,
             np.sum((x.conj() * y) @ inner.weights),
             marker,
@@ -115,23 +117,30 @@ class Examiner:
         x = sampler.restrict(carrier_matrix(carrier))[0] @ x
         y = sampler.restrict(carrier_matrix(-carrier))[0] @ y
         matrix = sampler.restrict(material_matrix(region.material, k, problem.unit))[0]
-        axes, total = problem.stretched[sampler.cells], 0j
+        total = 0j
         for i, j in np.argwhere(matrix):
-            a, b = sampler.components[[i, j]]
-            power = (axes.sum(axis=1) - axes[:, a % 3] - axes[:, b % 3]) * (1 if a < 3 else -1)
-            factors = np.arange(-3, 4) * problem.grid.stretch ** np.arange(-3, 4)
-            total += matrix[i, j] * np.sum(factors[power + 3] * sampler.weights * y[i] * x[j])
+            total += matrix[i, j] * ((y[i] * x[j]) @ self._slope_weights(sampler, i, j))
         return total
+
+    def _slope_weights(self, sampler: Sampler, i: int, j: int) -> Array:
+        """The quadrature's weights, times ∂/∂ ln stretch of the factor on one entry of ε or 1/μ."""
+        if (sampler, i, j) not in self._slopes:
+            axes, (a, b) = self.problem.stretched[sampler.cells], sampler.components[[i, j]]
+            power = (axes.sum(axis=1) - axes[:, a % 3] - axes[:, b % 3]) * (1 if a < 3 else -1)
+            self._slopes[sampler, i, j] = power * self.problem.grid.stretch**power * sampler.weights
+        return self._slopes[sampler, i, j]
 
     def _roughness(self, field: Array) -> float:
         """∫|E|² of what polynomials of two degrees less than the elements' leave, in each cell."""
-        degree = self.problem.grid.degree - 2
-        if degree < 0 or not self.inner.patches:
+        if self.problem.grid.degree < 2 or not self.inner.patches:
             return 0.0
+        leftover = field.reshape(-1, len(self._rough_part)) @ self._rough_part
+        return float(np.sum(np.abs(leftover.reshape(field.shape)) ** 2 @ self.inner.weights))
+
+    @cached_property
+    def _rough_part(self) -> Array:
         patch, kind = self.inner.patches[0], cell_type(self.problem.dimension)
         modes = basix.tabulate_polynomials(
-            basix.PolynomialType.legendre, kind, degree, patch.points
+            basix.PolynomialType.legendre, kind, self.problem.grid.degree - 2, patch.points
         )
-        rest = np.eye(len(patch.points)) - (modes * patch.weights).T @ modes
-        leftover = field.reshape(-1, len(patch.points)) @ rest
-        return float(np.sum(np.abs(leftover.reshape(field.shape)) ** 2 @ self.inner.weights))
+        return np.eye(len(patch.points)) - (modes * patch.weights).T @ modes
