@@ -223,6 +223,18 @@ def test_modes_of_a_metal_corner_are_not_called_physical():
     assert {mode.kind for mode in modes} == {"mesh"}
 
 
+def test_a_smooth_mode_beside_a_cusp_is_physical():
+    """A rounded bar meets its spacer in two cusps, whose cells hold a share of any field."""
+    gold = qnm.Medium(epsilon=1, poles=[qnm.Pole(2100 * THz, damping=15 * THz)])
+    layers = [qnm.Layer(qnm.Medium(index=3.5), 20 * nm)]
+    bar = qnm.Rectangle((100 * nm, 30 * nm), gold, center=(0, 15 * nm), corner_radius=8 * nm)
+    structure = qnm.Structure(qnm.Stack(layers=layers, below=gold, period=300 * nm), [bar])
+    model = qnm.Model(structure, band=(250 * THz, 400 * THz))
+    modes, finer = model.modes(), replace(model, mesh=qnm.MeshOptions(refinement=1.5)).modes()
+    assert modes.frequencies == pytest.approx(finer.frequencies, rel=2e-6, abs=0)
+    assert {mode.kind for mode in modes} == {"qnm"}
+
+
 def test_modes_near_a_material_pole_are_physical_only_if_resolved():
     pole = qnm.Pole(100 * THz, resonance=300 * THz, damping=1 * THz)
     model = wire_model(

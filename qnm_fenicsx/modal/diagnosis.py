@@ -20,6 +20,8 @@ PML_SHIFT = 0.05
 # The share of |E|² in the two highest degrees of the elements, above which the mesh sets a mode.
 ROUGH = {1: np.inf, 2: 0.6, 3: 0.25}
 ROUGH_AT_HIGH_DEGREE = 0.05
+# A metal corner's singular field has about twice this share in those degrees; a smooth one less.
+SINGULAR = 0.05
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,8 @@ class Examiner:
         kinds = np.full(len(k), "qnm", dtype=object)
         kinds[rough / right > ROUGH.get(grid.degree, ROUGH_AT_HIGH_DEGREE)] = "mesh"
         if problem.dimension == 2:
-            kinds[corner / right > max(1e-3, 100 * grid.accuracy)] = "mesh"
+            most = max(1e-3, 100 * grid.accuracy) * right
+            kinds[(corner > most) & (rough > SINGULAR * most)] = "mesh"
         shares = right / (right + outer)
         floor = 10 * grid.accuracy * (shares > 0.5)
         kinds[shifts > np.maximum(PML_SHIFT * np.abs(k.imag / k), floor)] = "pml"
@@ -132,7 +135,7 @@ class Examiner:
 
     def _roughness(self, field: Array) -> float:
         """∫|E|² of what polynomials of two degrees less than the elements' leave, in each cell."""
-        if self.problem.grid.degree < 2 or not self.inner.patches:
+        if not self.inner.patches:
             return 0.0
         leftover = field.reshape(-1, len(self._rough_part)) @ self._rough_part
         return float(np.sum(np.abs(leftover.reshape(field.shape)) ** 2 @ self.inner.weights))
@@ -140,7 +143,9 @@ class Examiner:
     @cached_property
     def _rough_part(self) -> Array:
         patch, kind = self.inner.patches[0], cell_type(self.problem.dimension)
+        if (degree := self.problem.grid.degree - 2) < 0:
+            return np.eye(len(patch.points))
         modes = basix.tabulate_polynomials(
-            basix.PolynomialType.legendre, kind, self.problem.grid.degree - 2, patch.points
+            basix.PolynomialType.legendre, kind, degree, patch.points
         )
         return np.eye(len(patch.points)) - (modes * patch.weights).T @ modes
