@@ -16,7 +16,7 @@ from qnm_fenicsx.solvers.pencil import ShiftInverted
 TOLERANCE = 2e-10
 IDENTIFIED = 1e-3  # the residual at which an unwanted eigenvalue is known well enough
 FIRST_RUN, CHECK_RUN = 11, 4  # steps before a run may end
-CAPACITIES = (250, 1200)  # of solves for one disc. Few need the second, which slows each step
+CAPACITIES = (400, 1200)  # of solves for one disc. Few need the second, which slows each step
 
 
 class CrowdedError(SolveError):

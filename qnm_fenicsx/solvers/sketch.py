@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 from qnm_fenicsx.solvers.blocks import Array, GrowingBlock, norms, summed
 
-OVERSAMPLING = 8  # entries of a sketch for each vector that the basis may hold
+OVERSAMPLING = 5  # entries of a sketch for each vector that the basis may hold
 
 
 class SketchedBasis:
