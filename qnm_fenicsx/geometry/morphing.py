@@ -12,6 +12,7 @@ from qnm_fenicsx.geometry.shapes import Shape
 from qnm_fenicsx.geometry.simplices import Simplices, barycentric, node_element
 from qnm_fenicsx.geometry.structure import Structure
 from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.media import pec
 
 
 def stack_motion(old: Structure, new: Structure) -> Callable[[Array], Array]:
@@ -60,11 +61,15 @@ def morph(mesh: Simplices, unit: float, old: Structure, new: Structure) -> Simpl
             _interfaces(mesh) | mesh.outer_facets
         )
         wanted[..., -1][(is_level @ on_facet.T) > 0] = 0
+    levels = old.stack.level_of(nodes[..., -1].mean(axis=1))
+    is_in_conductor = np.array([medium is pec for medium in old.stack.media])[levels]
     for axis in range(dimension):
         for end in mesh.bounds[:, axis]:
-            wanted[..., axis][
-                ((mesh.facets_on(axis, end) & mesh.outer_facets) @ on_facet.T) > 0
-            ] = 0
+            facets = mesh.facets_on(axis, end) & mesh.outer_facets
+            # Within a conductor the mesh ends at a shape's own wall, unless in a mirror plane.
+            if axis >= len(old.periods) and abs(end) > 1e-9:
+                facets[is_in_conductor] = False
+            wanted[..., axis][(facets @ on_facet.T) > 0] = 0
     held = wanted.copy()
     for number, (before, after) in enumerate(zip(old.drawn, new.drawn, strict=True), start=1):
         _check_motion(number, before, after)
@@ -141,7 +146,7 @@ def _surface(mesh: Simplices, shape: Shape, structure: Structure, nodes: Array) 
     if number not in mesh.material:  # a perfect conductor, whose cells are gone
         return in_box & walls
     is_own = (mesh.material == number) & corners.all(axis=1)
-    return in_box & is_own[:, None] & _interfaces(mesh)
+    return in_box & is_own[:, None] & (_interfaces(mesh) | walls)
 
 
 def _harmonic(mesh: Simplices, wanted: Array) -> Array:
