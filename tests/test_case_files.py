@@ -70,6 +70,7 @@ def test_a_file_as_typed_on_windows(read, encoding):
     ("old", "new", "words"),
     [
         ("width", "widht", r"shapes\[1\]: unknown key 'widht'. Did you mean 'width'"),
+        ('model = "graphene"', 'model = "kubo"', "graphene: the key 'temperature' is missing"),
         ("[light]", "[ligth]", "Did you mean 'light'"),
         ("model =", "modle =", "materials.graphene: .*Did you mean 'model'"),
         ('model = "graphene"', "", "'fermi_level' needs model = \"graphene\""),

@@ -118,7 +118,6 @@ class _Law(Table):
 class _Carriers(Table):
     fermi_level: Annotated[float, real(q.ENERGY)]
     relaxation_time: Annotated[float, q.lifetime]
-    temperature: Annotated[float, real(q.TEMPERATURE)] = DEFAULT
 
 
 class MediumTable(_Bulk, _Law):
@@ -140,7 +139,7 @@ class SheetTable(_Flat, _Law):
 
 
 class GrapheneTable(_Flat, _Law, _Carriers):
-    pass
+    temperature: Annotated[float, real(q.TEMPERATURE)] = DEFAULT
 
 
 class _Fitted(Table):
@@ -187,7 +186,7 @@ def _from_file(
 def _kubo(fit_band: tuple[float, float], **options: Any) -> Material:
     from qnm_fenicsx.materials.kubo import kubo_graphene
 
-    carriers = {key: options.pop(key) for key in _Carriers.readers}
+    carriers = {key: options.pop(key) for key in (*_Carriers.readers, "temperature")}
     return kubo_graphene(**carriers).fit(fit_band, **options)
 
 
