@@ -108,6 +108,34 @@ def test_every_copy_of_a_degenerate_eigenvalue_is_found(seed):
     assert np.linalg.matrix_rank(vectors, 1e-6) == len(expected) > 0
 
 
+def test_a_repeated_run_takes_no_new_solves_though_its_rounding_differs(monkeypatch):
+    frequencies, random, solves = np.linspace(1, 30, 581), np.random.default_rng(0), []
+    solve, ritz_pairs = Factor.solve, disc._ritz_pairs
+
+    def counted(*arguments):
+        solves[-1] += 1
+        return solve(*arguments)
+
+    def shaken(pencil, start, *arguments):
+        return ritz_pairs(
+            pencil, start * (1 + 3e-16 * random.standard_normal(len(start))), *arguments
+        )
+
+    monkeypatch.setattr(Factor, "solve", counted)
+    for way in (ritz_pairs, shaken):
+        monkeypatch.setattr(disc, "_ritz_pairs", way)
+        solves.append(0)
+        assert len(in_disc(oscillators(frequencies), 10 + 0.01j, 0.52)[0]) == 21
+    assert solves[0] == solves[1] < 100
+
+
+def test_a_solve_that_fails_within_the_eigensolver_is_reported():
+    options = {"ksp_type": "richardson", "ksp_max_it": 1, "ksp_rtol": 1e-30}
+    factor = Factor(oscillators(np.linspace(1, 30, 50)), options).at(10j, np.ones(50, dtype=bool))
+    with pytest.raises(SolveError, match="linear solve did not converge"):
+        disc.eigenpairs_in_disc(factor, 1, np.isfinite)
+
+
 def test_a_problem_smaller_than_the_krylov_space_is_solved():
     values, _ = in_disc(oscillators(np.array([1.0, 2.0, 2.0])), 2 + 0.1j, 0.5)
     assert values == pytest.approx([2, 2], rel=1e-9)

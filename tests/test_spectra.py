@@ -280,6 +280,17 @@ def test_the_weak_radiation_of_a_good_metal_is_converged_too():
     assert model.spectrum(pumps)["p_scattered"] == pytest.approx(expected, rel=5e-5, abs=0)
 
 
+def test_a_depleted_pump_that_does_not_converge_gives_no_numbers(monkeypatch):
+    monkeypatch.setattr("qnm_fenicsx.modal.depletion.MOST_PASSES", 1)
+    mesh = qnm.MeshOptions(degree=3, accuracy=3e-4)
+    model = metasurface(band=[(7.47 * THz,) * 2, (22.41 * THz,) * 2], mesh=mesh, min_q=100)
+    with pytest.warns(qnm.AccuracyWarning) as warned:
+        spectrum = model.third_harmonic(7.47 * THz, depletion=True, scale=3)
+    assert any("did not converge at 1 points" in str(warning.message) for warning in warned)
+    assert spectrum["converged"][0] == 0
+    assert np.isnan([spectrum["p_absorbed"], spectrum["p_reflected_3"]]).all()
+
+
 def test_emitters_and_nonlinear_laws_in_3d():
     """A dipole over a mirror, and a uniform sheet's second harmonic and depleted third."""
     frequency, height, mesh = 5 * THz, 10 * um, qnm.MeshOptions(degree=2, accuracy=2e-3)

@@ -55,17 +55,15 @@ class Condensation:
     def solve(self, block: Array, transpose: bool, on_skeleton: Callable[[Array], Array]) -> Array:
         """T⁻¹ or its transpose, given the same for `matrix`."""
         right, left = self._extensions[:: -1 if transpose else 1]
+        inverse = self._inverse.mT if transpose else self._inverse
         loads = block.T[self.inner]  # (cells, inner unknowns, vectors)
         passed = (left.mT @ loads).reshape(-1, len(block)).T
-        outer = on_skeleton(
-            block[:, self.skeleton] - multiply(self._gather, passed, transpose=True)
-        )
+        passed = multiply(self._gather, passed, transpose=True)
+        outer = on_skeleton(block[:, self.skeleton] - passed)
         rims = multiply(self._gather, outer).T.reshape(len(loads), right.shape[2], len(block))
         result = np.empty_like(block)
         result[:, self.skeleton] = outer
-        result.T[self.inner] = (
-            self._inverse.mT if transpose else self._inverse
-        ) @ loads - right @ rims
+        result.T[self.inner] = inverse @ loads - right @ rims
         return result
 
 

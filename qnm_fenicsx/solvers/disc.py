@@ -8,19 +8,14 @@ import numpy as np
 from petsc4py import PETSc
 from slepc4py import SLEPc
 
-from qnm_fenicsx.errors import SolveError
 from qnm_fenicsx.solvers.blocks import Array, norms
 from qnm_fenicsx.solvers.factor import Factor
-from qnm_fenicsx.solvers.pencil import ShiftInverted
+from qnm_fenicsx.solvers.pencil import CrowdedError, ShiftInverted
 
 TOLERANCE = 2e-10
 IDENTIFIED = 1e-3  # the residual at which an unwanted eigenvalue is known well enough
 FIRST_RUN, CHECK_RUN = 11, 4  # steps before a run may end
 CAPACITIES = (400, 1200)  # of solves for one disc. Few need the second, which slows each step
-
-
-class CrowdedError(SolveError):
-    """The disc holds too many eigenvalues, or some that will not converge."""
 
 
 @dataclass
@@ -78,8 +73,6 @@ def _may_hide_a_copy(pencil: ShiftInverted, seen: Array, radius: float) -> bool:
 
     Rounding may have let part of it into `seen`, which moves its value. So any value counts.
     """
-    if pencil.room <= CHECK_RUN:
-        raise CrowdedError
     inverses, residuals, _ = _ritz_pairs(pencil, pencil.random(), seen, CHECK_RUN)
     return pencil.comm.bcast(np.max(np.abs(inverses) + residuals) > 1 / radius)
 
@@ -93,8 +86,8 @@ def _run(
     cluster of static fields. And a restart loses a solve for each vector that it drops. So a run
     that falls short is repeated with more steps, of which the pencil remembers the earlier ones.
     """
-    start, done, steps = pencil.random(), 0, FIRST_RUN
-    while steps - done < pencil.room:
+    start, steps = pencil.random(), FIRST_RUN
+    while True:
         inverses, residuals, schur = _ritz_pairs(pencil, start, deflated, steps)
         converged = np.cumprod(residuals < TOLERANCE * np.abs(inverses)).sum()
         is_open = _is_open(inverses[converged:], residuals[converged:], radius, wanted)
@@ -102,8 +95,8 @@ def _run(
         converged, is_open = pencil.comm.bcast((converged, is_open))
         if not is_open:
             return _Run(inverses[:converged], schur[:converged], schur)
-        done, steps = steps, steps + 2 + steps // 10
-    raise CrowdedError
+        pencil.rewind(len(inverses))
+        steps += 2 + steps // 10
 
 
 def _is_open(
@@ -129,7 +122,7 @@ def _ritz_pairs(
     solver.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_MAGNITUDE)
     solver.setDimensions(nev=1, ncv=steps)
     solver.setConvergenceTest(SLEPc.EPS.Conv.ABS)
-    solver.setTolerances(np.inf, 1)
+    solver.setTolerances(np.inf, 1)  # so that it returns them all
     solver.setInitialSpace(vectors[:1])
     solver.setDeflationSpace(vectors[1:])
     solver.solve()
@@ -140,4 +133,6 @@ def _ritz_pairs(
     rows = np.array([vector.array_r for vector in schur])
     for item in (solver, shell, *vectors, *schur):
         item.destroy()
+    if pencil.failure:
+        raise pencil.failure
     return values, residuals, rows

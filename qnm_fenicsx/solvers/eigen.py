@@ -10,9 +10,10 @@ import numpy as np
 
 from qnm_fenicsx.parallel import together
 from qnm_fenicsx.solvers.blocks import Array, norms, summed
-from qnm_fenicsx.solvers.disc import CrowdedError, eigenpairs_in_disc
+from qnm_fenicsx.solvers.disc import eigenpairs_in_disc
 from qnm_fenicsx.solvers.factor import Factor
 from qnm_fenicsx.solvers.operator import SplitOperator
+from qnm_fenicsx.solvers.pencil import CrowdedError
 from qnm_fenicsx.solvers.resolvent import Held
 from qnm_fenicsx.solvers.sectors import Sectors
 from qnm_fenicsx.solvers.teams import Teams

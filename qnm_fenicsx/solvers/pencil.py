@@ -12,13 +12,20 @@ from typing import Any
 
 import numpy as np
 
+from qnm_fenicsx.errors import SolveError
 from qnm_fenicsx.solvers.blocks import Array
 from qnm_fenicsx.solvers.factor import Factor
 from qnm_fenicsx.solvers.sketch import SketchedBasis
 
+SAME = 1e-11  # unit vectors this close differ by the rounding of a BLAS that does not repeat itself
+
+
+class CrowdedError(SolveError):
+    """A disc holds too many eigenvalues, or some that will not converge."""
+
 
 class ShiftInverted:
-    """Multiplies each eigenvector by 1 / (k − shift), up to `capacity` times.
+    """Multiplies each eigenvector by 1 / (k − shift), until `capacity` solves are spent.
 
     A vector lies on rank 0, and holds `capacity` coefficients for each part. v is stored over the
     shift and j times (shift − p), so that all parts have the size of x. Each unknown is weighted by
@@ -43,25 +50,33 @@ class ShiftInverted:
         self._weights = np.sqrt(np.where(diagonal > 0, diagonal, 1)) * factor.free
         self._inverse_weights = 1 / np.where(self._weights > 0, self._weights, np.inf)
         self._random = np.random.default_rng([self.comm.rank, transpose])
-        self._products: dict[bytes, Array] = {}
-
-    @property
-    def room(self) -> int:
-        """How many more products and random vectors there can be."""
-        bases = [self._fields, *(basis for basis, _ in self._currents.values())]
-        return self.capacity - max(*map(len, bases), len(self._products))
+        self._history: list[tuple[Array, Array]] = []  # of vectors and their products
+        self._position = self._absorbed = 0
+        self.failure: SolveError | None = None
 
     def random(self) -> Array:
         noise = self._random.standard_normal(2 * self.operator.local_size).view(complex)
         return self._in_all_parts(noise * self.factor.free).ravel()[: self.local_size]
 
+    def rewind(self, steps: int) -> None:
+        """The last `steps` products will be asked for again, and then take no solves."""
+        self._position = len(self._history) - steps
+
     def mult(self, matrix: Any, vector: Any, product: Any) -> None:
-        """The product as PETSc asks for it. One that was asked for before takes no solve."""
-        key = self.comm.bcast(vector.array_r.tobytes())
-        if key not in self._products:
-            parts = np.frombuffer(key, dtype=complex).reshape(self._parts, self.capacity)
-            self._products[key] = self._multiplied(parts).ravel()
-        product.array[:] = self._products[key][: self.local_size]
+        """The product as PETSc asks for it."""
+        parts, history = self.comm.bcast(vector.array_r.copy()), self._history
+        is_known = self._position < len(history) and (
+            np.linalg.norm(history[self._position][0] - parts) < SAME
+        )
+        if not self.comm.bcast(is_known):
+            try:
+                history[self._position :] = [(parts, self._multiplied(parts))]
+            except SolveError as error:
+                # An exception cannot pass through SLEPc, but a product of 0 ends its run.
+                self.failure, product.array[:] = error, 0
+                return
+        product.array[:] = history[self._position][1][: self.local_size]
+        self._position += 1
 
     def eigenpairs(self, subspace: Array) -> tuple[Array, Array]:
         """1 / (k − shift) and the coefficients of x, from an orthonormal invariant basis.
@@ -70,8 +85,7 @@ class ShiftInverted:
         """
         found = None
         if self.comm.rank == 0:
-            vectors = np.array([np.frombuffer(key, dtype=complex) for key in self._products])
-            products = np.array(list(self._products.values()))
+            vectors, products = np.transpose(self._history, (1, 0, 2))
             used = vectors.any(axis=0)
             images = np.linalg.lstsq(vectors[:, used].T, subspace[:, used].T)[0].T @ products
             inverses, mixing = np.linalg.eig(subspace.conj() @ images.T)
@@ -81,16 +95,20 @@ class ShiftInverted:
     def fields(self, coefficients: Array) -> Array:
         return self._fields.combine(coefficients) * self._inverse_weights
 
-    def _multiplied(self, parts: Array) -> Array:
+    def _multiplied(self, vector: Array) -> Array:
+        parts = vector.reshape(self._parts, self.capacity)
         solved = self.factor.solve(self._load(parts), self.transpose)[0]
         shift, result = self.factor.shift, self._in_all_parts(solved * self._weights)
         result[1] += parts[0] / shift
         for number, (_, rows) in self._currents.items():
             _, poles = np.transpose(self.operator.terms[number].law.fractions)
             result[rows] -= parts[rows] / (shift - poles[:, None])
-        return result
+        return result.ravel()
 
     def _in_all_parts(self, weighted: Array) -> Array:
+        if self._absorbed == self.capacity:
+            raise CrowdedError
+        self._absorbed += 1
         parts = np.zeros((self._parts, self.capacity), dtype=complex)
         own = self._fields.absorb(weighted)
         parts[:2, : len(own)] = own
