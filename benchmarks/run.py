@@ -1,12 +1,11 @@
 """The speed table: `python benchmarks/run.py [peer] [ranks] [methods] [scaling]`, by default all.
 
 The name of a case runs that one against the peer.
-Every time is that of a whole process, with compiled forms cached. Ours is the median of three
+Every time is that of a whole process, with compiled forms cached. Ours is the median of several
 runs, but for the long ones. Run it on an idle machine.
 """
 
 import os
-import re
 import subprocess
 import sys
 import tempfile
@@ -66,7 +65,7 @@ def measure(arguments: list[str], ranks: int = 1) -> Run:
 
 @cache
 def ours(
-    case: str, *flags: str, ranks: int = 1, edit: tuple[str, str] = ("", ""), runs: int = 3
+    case: str, *flags: str, ranks: int = 1, edit: tuple[str, str] = ("", ""), runs: int = 5
 ) -> Run:
     runs = 1 if case == "disk" else runs
     text = (files("qnm_fenicsx") / "examples" / f"{case}.toml").read_text()
@@ -115,20 +114,23 @@ def against_peer(only: str = "") -> None:
 
 
 def over_ranks() -> None:
-    for case in ("strip-modes", "disk"):
-        one, two = ours(case, ranks=1), ours(case, ranks=2)
-        print(f"{case}: 1 rank {one}, 2 ranks {two}: {one.seconds / two.seconds:.2f} times faster")
+    for case, turns in (("strip-modes", 7), ("disk", 1)):
+        path = str(files("qnm_fenicsx") / "examples" / f"{case}.toml")
+        # In turns, since the machine's speed drifts by more than the effect.
+        whole = [
+            [measure(["qnm_fenicsx", "run", path, "--no-plots"], n).seconds for n in (1, 2)]
+            for _ in range(turns)
+        ]
+        script = str(ROOT / "benchmarks" / "solve_alone.py")
+        alone = [[float(measure([script, path], n).report) for n in (1, 2)] for _ in range(turns)]
+        for name, seconds in (("whole process", whole), ("after meshing", alone)):
+            one, two = np.median(seconds, axis=0)
+            print(f"{case}, {name}: 1 rank {one:.2f} s, 2 ranks {two:.2f} s: {one / two:.2f} times")
 
 
 def over_methods() -> None:
     modal, direct = ours("strip", ranks=1), ours("strip", "--method", "full-wave", runs=1)
     print(f"strip: modal {modal}, full-wave {direct}: {direct.seconds / modal.seconds:.0f} times")
-
-    # The command's own clock runs from reading the case, through mesh and modes, to the results.
-    quick, slow = (
-        float(re.findall(r"Done in ([\d.]+) s", run.report)[0]) for run in (modal, direct)
-    )
-    print(f"  without Python's start and exit: {quick} s and {slow} s, {slow / quick:.0f} times")
 
 
 def scaling() -> None:
