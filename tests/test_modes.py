@@ -340,6 +340,23 @@ def test_the_walls_of_a_groove_in_a_conductor_move_with_it(changed):
     assert found == pytest.approx([(up - down) / (0.02 * size)], rel=1e-3, abs=0)
 
 
+@pytest.mark.parametrize("changed", ["outer", "inner"])
+def test_the_two_faces_of_a_ring_move_apart(changed):
+    radii = {"outer": 1 * um, "inner": 0.85 * um}
+
+    def ring(radius):
+        outer, inner = (radii | {changed: radius}).values()
+        shapes = [qnm.Circle(outer, qnm.Medium(index=3.5)), qnm.Circle(inner, qnm.vacuum)]
+        structure = qnm.Structure(qnm.Stack(), shapes)
+        return qnm.Model(structure, qnm.PlaneWave("TE"), band=(95 * THz, 115 * THz), min_q=10)
+
+    radius = radii[changed]
+    up, down = (ring(factor * radius).modes().frequencies for factor in (1.002, 0.998))
+    assert len(up) == 2
+    found = qnm.derivatives(ring(radius).modes(), ring, radius)
+    assert found == pytest.approx((up - down) / (0.004 * radius), rel=1e-3, abs=0)
+
+
 def test_a_drude_law_near_the_interband_edge_warns():
     structure = qnm.Structure(qnm.Stack(), [qnm.Strip(50 * nm, graphene(0.1))])
     with pytest.warns(qnm.AccuracyWarning, match="interband edge"):

@@ -53,14 +53,14 @@ def morph(mesh: Simplices, unit: float, old: Structure, new: Structure) -> Simpl
         return mesh
     weights = barycentric(node_element(dimension, mesh.order).points)
     on_facet = np.abs(weights) < 1e-9
-    # The motion beyond the stack's, where it is prescribed.
-    wanted = np.full(nodes.shape, np.nan)
-    wanted[mesh.stretched.any(axis=1)] = 0
+    # Along which axes a node moves with the stack alone.
+    held = np.zeros(nodes.shape, dtype=bool)
+    held[mesh.stretched.any(axis=1)] = True
     for height in old.stack.heights[: 0 if old.is_crystal else None]:
         is_level = mesh.facets_on(dimension - 1, height / unit) & (
             _interfaces(mesh) | mesh.outer_facets
         )
-        wanted[..., -1][(is_level @ on_facet.T) > 0] = 0
+        held[..., -1] |= is_level @ on_facet.T
     levels = old.stack.level_of(nodes[..., -1].mean(axis=1))
     is_in_conductor = np.array([medium is pec for medium in old.stack.media])[levels]
     for axis in range(dimension):
@@ -69,28 +69,26 @@ def morph(mesh: Simplices, unit: float, old: Structure, new: Structure) -> Simpl
             # Within a conductor the mesh ends at a shape's own wall, unless in a mirror plane.
             if axis >= len(old.periods) and abs(end) > 1e-9:
                 facets[is_in_conductor] = False
-            wanted[..., axis][(facets @ on_facet.T) > 0] = 0
-    held = wanted.copy()
+            held[..., axis] |= facets @ on_facet.T
+    # Cells that share a node must agree on it. A later shape covers an earlier one.
+    _, same = np.unique(_node_keys(mesh, weights), axis=0, return_inverse=True)
+    same = same.reshape(nodes.shape[:2])
+    shared = np.full((same.max() + 1, dimension), np.nan)  # the motion beyond the stack's
     for number, (before, after) in enumerate(zip(old.drawn, new.drawn, strict=True), start=1):
         _check_motion(number, before, after)
         nearest = _nearest_copy(nodes, before, old.periods)
-        own = (_surface(mesh, before, old, nearest) @ on_facet.T) > 0
+        own = _surface(mesh, before, old, nearest) @ on_facet.T
         extra = shape_motion(before, after, nearest[own]) - base(nearest[own])
-        if (
-            np.abs(extra[held[own] == 0]).max(initial=0)
-            > 1e-6 * np.abs(extra).max(initial=0) + 1e-24
-        ):
+        if np.abs(extra[held[own]]).max(initial=0) > 1e-6 * np.abs(extra).max(initial=0) + 1e-24:
             raise InputError(
                 f"shape {number} would move through an interface or a wall that it touches: move "
                 "its center with its size, so that the contact stays"
             )
-        wanted[own] = extra
+        shared[same[own]] = extra
+    for axis in range(dimension):
+        shared[same[held[..., axis]], axis] = 0
+    wanted = shared[same]
     smooth = weights @ _harmonic(mesh, wanted[:, : dimension + 1])
-    # A node on an edge is prescribed by any of the cells that share it, or by none.
-    _, same = np.unique(_node_keys(mesh, weights), axis=0, return_inverse=True)
-    shared = np.full((same.max() + 1, dimension), np.nan)
-    np.fmax.at(shared, same.ravel(), wanted.reshape(-1, dimension))
-    wanted = shared[same].reshape(wanted.shape)
     moves = base(nodes) + np.where(np.isnan(wanted), smooth, wanted)
     return replace(mesh, nodes=mesh.nodes + moves / unit)
 
@@ -134,19 +132,17 @@ def _interfaces(mesh: Simplices) -> Array:
 
 
 def _surface(mesh: Simplices, shape: Shape, structure: Structure, nodes: Array) -> Array:
-    """The facets that bound a shape: those of its material that lie in its bounding box."""
-    slack = 1e-6 * np.ptp(shape.bounds, axis=0).max()
-    inside = ((nodes >= shape.bounds[0] - slack) & (nodes <= shape.bounds[1] + slack)).all(axis=2)
-    corners = inside[:, : mesh.dimension + 1]
-    in_box = corners.sum(axis=1, keepdims=True) - corners == mesh.dimension
+    """The facets that bound a shape: those of its material that it holds."""
+    corners = shape.holds(nodes[:, : mesh.dimension + 1])
+    is_held = corners.sum(axis=1, keepdims=True) - corners == mesh.dimension
     number = structure.materials.index(shape.filling)
     if shape.is_flat:
-        return in_box & (mesh.facet_tags == number)
+        return is_held & (mesh.facet_tags == number)
     walls = mesh.outer_facets & (mesh.facet_tags == -1)
     if number not in mesh.material:  # a perfect conductor, whose cells are gone
-        return in_box & walls
+        return is_held & walls
     is_own = (mesh.material == number) & corners.all(axis=1)
-    return in_box & is_own[:, None] & (_interfaces(mesh) | walls)
+    return is_held & is_own[:, None] & (_interfaces(mesh) | walls)
 
 
 def _harmonic(mesh: Simplices, wanted: Array) -> Array:
@@ -158,7 +154,7 @@ def _harmonic(mesh: Simplices, wanted: Array) -> Array:
     rows, columns = np.broadcast_arrays(mesh.vertices[:, :, None], mesh.vertices[:, None, :])
     matrix = sparse.csr_array((local.ravel(), (rows.ravel(), columns.ravel())))
     values = np.full((matrix.shape[0], mesh.dimension), np.nan)
-    np.fmax.at(values, mesh.vertices, wanted)
+    values[mesh.vertices] = wanted
     for column in values.T:
         free = np.isnan(column)
         column[free] = 0

@@ -49,6 +49,17 @@ class Outline:
         """Of the polygon before rounding."""
         return np.array([self.points.min(axis=0), self.points.max(axis=0)])
 
+    def overshoot(self, points: Array) -> Array:
+        """How far points lie outside, beyond what the rounding of an inward corner adds."""
+        offsets = points[..., None, :] - self.points
+        along = np.clip(np.sum(offsets * self.leaving, axis=-1), 0, self.lengths)
+        distances = np.linalg.norm(offsets - along[..., None] * self.leaving, axis=-1).min(axis=-1)
+        following = np.roll(offsets, -1, axis=-2)
+        angles = np.arctan2(_cross(offsets, following), np.sum(offsets * following, axis=-1))
+        inward = self.turns[self.turns * self.turns.sum() < 0]
+        bulge = self.radius * np.max(1 - np.cos(inward / 2), initial=0)
+        return np.where(np.abs(angles.sum(axis=-1)) > np.pi, 0, distances - bulge)
+
     def draw(self, occ: Any, unit: float) -> int:
         starts = self.points - self.setbacks[:, None] * self.arriving
         ends = self.points + self.setbacks[:, None] * self.leaving

@@ -68,6 +68,17 @@ class Shape(ABC):
         """Points that fix the shape among those of its type, for tests of symmetry."""
         return np.array(list(product(*self.bounds.T)))
 
+    def holds(self, points: Array) -> Array:
+        """Whether each point lies inside or on it. What a rounded corner cuts off counts too."""
+        low, high = self.bounds
+        slack = 1e-6 * (high - low).max()
+        in_box = ((points >= low - slack) & (points <= high + slack)).all(axis=-1)
+        return in_box & (self._overshoot(points - self._origin()[: self.dimension]) <= slack)
+
+    def _overshoot(self, offsets: Array) -> Array:
+        """How far points of the bounding box, measured from the centre, lie outside the shape."""
+        return np.zeros(offsets.shape[:-1])
+
     def draw(self, occ: Any, unit: float, shift: Array) -> tuple[int, int]:
         """Add the shape, moved by `shift`, to the gmsh model; return its dimension and tag."""
         entity = (self.dimension - self.is_flat, self._draw(occ, unit))
@@ -127,6 +138,9 @@ class _Round(Shape):
     def _extent(self) -> Array:
         return 2 * self.radius * _centred(1, 1, self.body_dimension == 3)
 
+    def _overshoot(self, offsets: Array) -> Array:
+        return np.linalg.norm(offsets, axis=-1) - self.radius
+
     def _draw(self, occ: Any, unit: float) -> int:
         return occ.addDisk(0, 0, 0, self.radius / unit, self.radius / unit)
 
@@ -173,6 +187,9 @@ class _Outlined(Shape):
 
     def _extent(self) -> Array:
         return np.pad(self.outline.bounds, ((0, 0), (0, 1)))
+
+    def _overshoot(self, offsets: Array) -> Array:
+        return self.outline.overshoot(offsets[..., :2])
 
     def _draw(self, occ: Any, unit: float) -> int:
         return self.outline.draw(occ, unit)
@@ -261,6 +278,10 @@ class Cylinder(Shape):
     def _extent(self) -> Array:
         width = 2 * max(self._radii())
         return _centred(width, width, self.height)
+
+    def _overshoot(self, offsets: Array) -> Array:
+        radii = np.interp(offsets[..., 2], self._extent()[:, 2], self._radii())
+        return np.linalg.norm(offsets[..., :2], axis=-1) - radii
 
     def _draw(self, occ: Any, unit: float) -> int:
         bottom, top = np.divide(self._radii(), unit)
