@@ -58,6 +58,9 @@ results["fields of a lopsided cell"] = np.array(
 results["derivatives"] = qnm.derivatives(modes, lambda w: lopsided_cell(width=w), 4 * um)
 results["radiative Q"] = qnm.split_q(modes[:1]).columns["q_radiative"]
 
+model = metasurface(angle=20 * deg, mesh=QUICK, solver=qnm.SolverOptions(team_size=COMM.size))
+record("strips at an angle", model.modes(), model.spectrum(PUMPS, method="full-wave"))
+
 shapes = [
     qnm.Circle(1 * um, qnm.Medium(index=4)),
     qnm.Strip(20 * nm, graphene(0.3, 1), center=(1.1 * um, 0.9 * um)),

@@ -6,23 +6,21 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 from petsc4py import PETSc
+from scipy import sparse
 
 from qnm_fenicsx.errors import SolveError
-from qnm_fenicsx.solvers import disc
+from qnm_fenicsx.solvers import disc, krylov
 from qnm_fenicsx.solvers.factor import Factor
 from qnm_fenicsx.solvers.operator import Law, SplitOperator, Term
 
 
 def operator_of(laws, matrices, symmetric=False, interiors=None):
-    def term(law, dense):
-        rows, columns = np.nonzero(dense)
-        pointers = np.searchsorted(rows, np.arange(len(dense) + 1)).astype(PETSc.IntType)
-        csr = pointers, columns.astype(PETSc.IntType), dense[rows, columns]
-        return Term(
-            "", law, lambda: PETSc.Mat().createAIJ(dense.shape, csr=csr, comm=MPI.COMM_SELF)
-        )
+    def term(law, entries):
+        rows = sparse.csr_array(entries)
+        csr = rows.indptr, rows.indices, rows.data
+        return Term("", law, lambda: PETSc.Mat().createAIJ(rows.shape, csr=csr, comm=MPI.COMM_SELF))
 
-    size = len(matrices[0])
+    size = matrices[0].shape[0]
     terms = tuple(map(term, laws, matrices))
     return SplitOperator(MPI.COMM_SELF, terms, symmetric, size, size, interiors)
 
@@ -63,14 +61,16 @@ def test_a_singular_cell_is_reported():
 
 def in_disc(operator, shift, radius, **options):
     factor = Factor(operator, {}).at(shift, np.ones(operator.size, dtype=bool))
-    return disc.eigenpairs_in_disc(
-        factor, 1.08 * radius, lambda k: abs(k - shift) < radius, **options
-    )
+    border = shift + radius * np.exp(2j * np.pi * np.arange(40) / 40)
+    region = disc.Region(lambda k: abs(k - shift) < radius, 1.08 * radius, border)
+    return disc.eigenpairs_in(region, factor, **options)
 
 
 def oscillators(frequencies):
     laws = [Law((1, 0, 0)), Law((0, 0, -1))]
-    return operator_of(laws, [np.diag(frequencies**2), np.eye(len(frequencies))], symmetric=True)
+    return operator_of(
+        laws, [sparse.diags_array(frequencies**power) for power in (2, 0)], symmetric=True
+    )
 
 
 @pytest.mark.parametrize("transpose", [False, True])
@@ -108,9 +108,19 @@ def test_every_copy_of_a_degenerate_eigenvalue_is_found(seed):
     assert np.linalg.matrix_rank(vectors, 1e-6) == len(expected) > 0
 
 
+@pytest.mark.parametrize("copies", [1, 2, 3])
+def test_an_eigenvalue_at_the_rim_of_a_disc_is_found_among_many_static_fields(copies):
+    """Its share of a random vector is small, and clusters lie as near as the tiles allow."""
+    random, shift = np.random.default_rng(copies), 10 + 0.1j
+    clusters = [random.uniform(0, 1e-3, 10_000), 15.2 + random.uniform(0, 1, 5_000)]
+    frequencies = np.concatenate([[6.7] * copies, *clusters, random.uniform(16, 300, 15_000)])
+    values, _ = in_disc(oscillators(frequencies), shift, 3.35)
+    assert np.sort(values.real) == pytest.approx([6.7] * copies, rel=1e-9)
+
+
 def test_a_repeated_run_takes_no_new_solves_though_its_rounding_differs(monkeypatch):
     frequencies, random, solves = np.linspace(1, 30, 581), np.random.default_rng(0), []
-    solve, ritz_pairs = Factor.solve, disc._ritz_pairs
+    solve, ritz_pairs = Factor.solve, krylov._ritz_pairs
 
     def counted(*arguments):
         solves[-1] += 1
@@ -123,7 +133,7 @@ def test_a_repeated_run_takes_no_new_solves_though_its_rounding_differs(monkeypa
 
     monkeypatch.setattr(Factor, "solve", counted)
     for way in (ritz_pairs, shaken):
-        monkeypatch.setattr(disc, "_ritz_pairs", way)
+        monkeypatch.setattr(krylov, "_ritz_pairs", way)
         solves.append(0)
         assert len(in_disc(oscillators(frequencies), 10 + 0.01j, 0.52)[0]) == 21
     assert solves[0] == solves[1] < 100
@@ -133,7 +143,7 @@ def test_a_solve_that_fails_within_the_eigensolver_is_reported():
     options = {"ksp_type": "richardson", "ksp_max_it": 1, "ksp_rtol": 1e-30}
     factor = Factor(oscillators(np.linspace(1, 30, 50)), options).at(10j, np.ones(50, dtype=bool))
     with pytest.raises(SolveError, match="linear solve did not converge"):
-        disc.eigenpairs_in_disc(factor, 1, np.isfinite)
+        disc.eigenpairs_in(disc.Region(np.isfinite, 1, np.ones(1)), factor)
 
 
 def test_a_problem_smaller_than_the_krylov_space_is_solved():

@@ -23,19 +23,16 @@ class Condensation:
         comm, self.shift = operator.comm, shift
         self.inner, self.skeleton = interiors, np.delete(np.arange(operator.local_size), interiors)
         whole = operator.assemble(operator.laws(shift))
-        first = whole.getOwnershipRange()[0]
-        skeleton, one_of_each_cell = (
-            PETSc.IS().createGeneral((first + rows).astype(PETSc.IntType), comm=comm)
-            for rows in (self.skeleton, interiors[:, 0])
-        )
-        self.matrix = whole.createSubMatrix(skeleton, skeleton)
-        rim = whole.createSubMatrix(one_of_each_cell, skeleton).getValuesCSR()[1]
+        self.matrix = _submatrix(whole, self.skeleton, self.skeleton)
+        # For each cell, the skeleton's unknowns round it.
+        rim = _submatrix(whole, interiors[:, 0], self.skeleton).getValuesCSR()[1]
         rim = rim.reshape(len(interiors), comm.allreduce(len(rim) // max(len(interiors), 1), max))
         width = interiors.shape[1] + rim.shape[1]
         inside, outward = _inner_rows(whole, interiors, width)
         inward = outward
         if not operator.symmetric:
-            _, inward = _inner_rows(whole.transpose(), interiors, width)
+            whole.transpose()
+            _, inward = _inner_rows(whole, interiors, width)
         whole.destroy()
         # Multiplying by the inverse, in place of these solves, would swamp the static fields.
         with together(comm):
@@ -43,8 +40,10 @@ class Condensation:
             both = _solved(inside, np.concatenate([identity, outward], axis=2))
             self._inverse, right = map(np.ascontiguousarray, np.split(both, [inside.shape[1]], 2))
             self._extensions = right, right if operator.symmetric else _solved(inside.mT, inward)
-        fill = -(inward.mT @ right).reshape(len(rim), rim.shape[1] ** 2)
-        self.matrix.setValuesRCV(rim, rim, fill, addv=True)
+        if len(rim):  # petsc4py divides by the number of blocks
+            self.matrix.setValuesRCV(
+                rim, rim, -(inward.mT @ right).reshape(len(rim), -1), addv=True
+            )
         self.matrix.assemble()
         self._gather = PETSc.Mat().createAIJ(
             ((rim.size, None), self.matrix.getSizes()[1]),
@@ -65,6 +64,13 @@ class Condensation:
         result[:, self.skeleton] = outer
         result.T[self.inner] = inverse @ loads - right @ rims
         return result
+
+
+def _submatrix(matrix: Any, rows: Array, columns: Array) -> Any:
+    """Both are counted within this rank's share."""
+    first = matrix.getOwnershipRange()[0]
+    numbers = ((first + own).astype(PETSc.IntType) for own in (rows, columns))
+    return matrix.createSubMatrix(*(PETSc.IS().createGeneral(n, comm=matrix.comm) for n in numbers))
 
 
 def _inner_rows(matrix: Any, interiors: Array, width: int) -> list[Array]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from qnm_fenicsx.parallel import together
 from qnm_fenicsx.solvers.blocks import Array, norms, summed
-from qnm_fenicsx.solvers.disc import eigenpairs_in_disc
+from qnm_fenicsx.solvers.disc import Region, eigenpairs_in
 from qnm_fenicsx.solvers.factor import Factor
 from qnm_fenicsx.solvers.operator import SplitOperator
 from qnm_fenicsx.solvers.pencil import CrowdedError
@@ -127,15 +127,15 @@ def _solve_tile(factor: Factor, tile: Tile, clusters: Sequence[complex], with_le
         on_cluster = np.abs(values[:, None] - clusters) < CLUSTER_WIDTH * np.abs(clusters)
         return tile.holds(values, slack=1e-4) & ~on_cluster.any(axis=1)
 
-    values, right = eigenpairs_in_disc(factor, tile.radius, is_wanted)
+    values, right = eigenpairs_in(Region(is_wanted, tile.radius, tile.border), factor)
     if not (with_left and len(values)):
         return _Found(values, values, right, right)
 
     def has_partner(left_values: Array) -> Array:
         return np.abs(left_values[:, None] / values - 1).min(axis=1) < 1e-4
 
-    reach = 1.02 * np.abs(values - factor.shift).max()
-    left_values, left = eigenpairs_in_disc(factor, reach, has_partner, len(values), transpose=True)
+    region = Region(has_partner, 1.02 * np.abs(values - factor.shift).max(), values)
+    left_values, left = eigenpairs_in(region, factor, len(values), transpose=True)
     partners = match(values, left_values, np.inf)
     if (partners < 0).any():
         raise CrowdedError("left and right eigenvalues differ in number")

@@ -26,19 +26,22 @@ class Factor:
         self.operator, self.options = operator, options
         self.shift = complex("nan")
         self._matrix: Any = None
+        self._kept = np.zeros(0, dtype=bool)  # which of its unknowns are free
         self._solver: Any = None
         self._condensation: Condensation | None = like._condensation if like else None
 
     def at(self, shift: complex, free: Array) -> "Factor":
         """Factorise anew on the unknowns `free`, keeping the analysis of the sparsity pattern."""
-        operator, self._kept = self.operator, free
+        operator = self.operator
         if operator.interiors is None:
-            self._take(operator.assemble(operator.laws(shift)))
+            matrix, self._kept = operator.assemble(operator.laws(shift)), free
         else:
             if self._condensation is None or self._condensation.shift != shift:
                 self._condensation = Condensation(operator, shift, operator.interiors)
-            self._take(self._condensation.matrix.copy())
-            self._kept = free[self._condensation.skeleton]
+            matrix, self._kept = self._condensation.matrix.copy(), free[self._condensation.skeleton]
+        self._take(matrix)
+        # In parallel, PETSc frees what Python has dropped only when all ranks ask together.
+        PETSc.garbage_cleanup(operator.comm)
         if operator.comm.allreduce(not self._kept.all()):
             rows = self._matrix.getOwnershipRange()[0] + np.flatnonzero(~self._kept)
             self._matrix.zeroRowsColumns(rows.astype(PETSc.IntType))

@@ -98,11 +98,11 @@ class SplitOperator:
         matrix.assemble()
         return matrix
 
-    def products(self, block: Array, transpose: bool = False) -> Array:
+    def products(self, block: Array) -> Array:
         """Aᵢ x, shaped (terms, vectors, unknowns)."""
         products = np.empty((len(self.terms), *block.shape), dtype=complex)
         for product, term in zip(products, self.terms, strict=True):
-            product[:] = term.apply(block, transpose)
+            product[:] = term.apply(block)
         return products
 
     def apply(self, k: Array, block: Array, transpose: bool = False) -> Array:
@@ -135,15 +135,15 @@ class SplitOperator:
         for term in self.terms:
             cellwise = term.cellwise if teams == self.comm.size else None
             copy = cache(partial(term.matrix.getRedundantMatrix, teams, team))
-            rows = copy().getLocalSize()[0]
+            copy()  # now, while all teams take part
             terms.append(
                 Term(term.name, term.law, copy, cellwise and cellwise.copied_to(team, self.comm))
             )
-        interiors = None
+        start, stop = terms[0].matrix.getOwnershipRange()
+        rows, interiors = stop - start, None
         if self.interiors is not None:
             first = self.terms[0].matrix.getOwnershipRange()[0]
-            interiors = np.vstack(self.comm.allgather(first + self.interiors))
-            interiors -= terms[0].matrix.getOwnershipRange()[0]
+            interiors = np.vstack(self.comm.allgather(first + self.interiors)) - start
             # A cell that the team's ranks now share stays in the skeleton.
             interiors = interiors[((interiors >= 0) & (interiors < rows)).all(axis=1)]
         return SplitOperator(team, tuple(terms), self.symmetric, self.size, rows, interiors)

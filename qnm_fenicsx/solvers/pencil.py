@@ -52,31 +52,41 @@ class ShiftInverted:
         self._random = np.random.default_rng([self.comm.rank, transpose])
         self._history: list[tuple[Array, Array]] = []  # of vectors and their products
         self._position = self._absorbed = 0
-        self.failure: SolveError | None = None
+        self._failures: list[SolveError] = []
 
     def random(self) -> Array:
         noise = self._random.standard_normal(2 * self.operator.local_size).view(complex)
         return self._in_all_parts(noise * self.factor.free).ravel()[: self.local_size]
 
+    def recent(self, steps: int) -> Array:
+        """The last vectors that were multiplied, and their products."""
+        return np.transpose(self._history[self._position - steps : self._position], (1, 0, 2))
+
     def rewind(self, steps: int) -> None:
         """The last `steps` products will be asked for again, and then take no solves."""
-        self._position = len(self._history) - steps
+        self._position -= steps
 
     def mult(self, matrix: Any, vector: Any, product: Any) -> None:
         """The product as PETSc asks for it."""
-        parts, history = self.comm.bcast(vector.array_r.copy()), self._history
+        own, history = vector.array_r.copy(), self._history
         is_known = self._position < len(history) and (
-            np.linalg.norm(history[self._position][0] - parts) < SAME
+            np.linalg.norm(history[self._position][0] - own) < SAME
         )
-        if not self.comm.bcast(is_known):
+        if (parts := self.comm.bcast(None if is_known else own)) is not None:
             try:
-                history[self._position :] = [(parts, self._multiplied(parts))]
+                history[self._position :] = [(own, self._multiplied(parts)[: len(own)].copy())]
             except SolveError as error:
                 # An exception cannot pass through SLEPc, but a product of 0 ends its run.
-                self.failure, product.array[:] = error, 0
+                self._failures.append(error)
+                product.set(0)
                 return
-        product.array[:] = history[self._position][1][: self.local_size]
+        product.array[:] = history[self._position][1]
         self._position += 1
+
+    def check(self) -> None:
+        """Raise what went wrong in a product."""
+        if self._failures:
+            raise self._failures.pop()
 
     def eigenpairs(self, subspace: Array) -> tuple[Array, Array]:
         """1 / (k − shift) and the coefficients of x, from an orthonormal invariant basis.

@@ -31,6 +31,12 @@ class Tile:
         corners = np.add.outer([self.low, self.high], [1j * self.bottom, 1j * self.top])
         return float(OVERLAP * np.abs(corners - self.shift).max())
 
+    @property
+    def border(self) -> Array:
+        across = np.linspace(self.low, self.high, 17)[:, None] + [1j * self.bottom, 1j * self.top]
+        upwards = 1j * np.linspace(self.bottom, self.top, 17)[:, None] + [self.low, self.high]
+        return np.append(across, upwards)
+
     def holds(self, values: Array, slack: float = 0.0) -> Array:
         pad = slack * self.high
         across = (self.low - pad <= values.real) & (values.real <= self.high + pad)
