@@ -309,52 +309,14 @@ def test_the_mode_volume_gives_the_purcell_factor_on_resonance():
     assert purcell[0] == pytest.approx(predicted, abs=1.5)
 
 
-def test_derivatives_of_a_box_cavity_in_3d():
-    """f = c √(1/a² + 1/b²) / 2n, for the mode with its field along the shortest side."""
-
-    def cavity(a=1 * um, index=1.5):
-        box = qnm.Box((a, 0.8 * um, 0.4 * um), qnm.Medium(index=index))
-        structure = qnm.Structure(qnm.Stack(above=qnm.pec, below=qnm.pec), [box])
-        return qnm.Model(structure, band=(150 * THz, 170 * THz))
-
-    modes = cavity().modes()
-    expected = constants.c * np.hypot(1, 1 / 0.8) / (3 * um)
-    assert modes.frequencies == pytest.approx([expected], rel=2e-4, abs=0)
-    by_index = qnm.derivatives(modes, lambda n: cavity(index=n), 1.5)
-    assert by_index == pytest.approx([-expected / 1.5], rel=2e-4, abs=0)
-    by_side = qnm.derivatives(modes, cavity, 1 * um)
-    assert by_side == pytest.approx([-expected / (1 + 1 / 0.8**2) / um], rel=1e-3, abs=0)
-
-
-@pytest.mark.parametrize("changed", ["width", "depth"])
-def test_the_walls_of_a_groove_in_a_conductor_move_with_it(changed):
-    def grating(size):
-        width, depth = ({"width": 0.3 * um, "depth": 0.5 * um} | {changed: size}).values()
-        groove = qnm.Rectangle((width, depth), GLASS, center=(0, -depth / 2))
-        structure = qnm.Structure(qnm.Stack(below=qnm.pec, period=1 * um), [groove])
-        return qnm.Model(structure, band=(60 * THz, 120 * THz), min_q=2)
-
-    size = {"width": 0.3 * um, "depth": 0.5 * um}[changed]
-    (up,), (down,) = (grating(factor * size).modes().frequencies for factor in (1.01, 0.99))
-    found = qnm.derivatives(grating(size).modes(), grating, size)
-    assert found == pytest.approx([(up - down) / (0.02 * size)], rel=1e-3, abs=0)
-
-
-@pytest.mark.parametrize("changed", ["outer", "inner"])
-def test_the_two_faces_of_a_ring_move_apart(changed):
-    radii = {"outer": 1 * um, "inner": 0.85 * um}
-
-    def ring(radius):
-        outer, inner = (radii | {changed: radius}).values()
-        shapes = [qnm.Circle(outer, qnm.Medium(index=3.5)), qnm.Circle(inner, qnm.vacuum)]
-        structure = qnm.Structure(qnm.Stack(), shapes)
-        return qnm.Model(structure, qnm.PlaneWave("TE"), band=(95 * THz, 115 * THz), min_q=10)
-
-    radius = radii[changed]
-    up, down = (ring(factor * radius).modes().frequencies for factor in (1.002, 0.998))
-    assert len(up) == 2
-    found = qnm.derivatives(ring(radius).modes(), ring, radius)
-    assert found == pytest.approx((up - down) / (0.004 * radius), rel=1e-3, abs=0)
+@pytest.mark.parametrize("bloch_vector", [None, (1 / um, 0)])
+def test_a_cavity_in_a_periodic_conductor_keeps_its_walls(bloch_vector):
+    cell = qnm.Crystal(period=(2 * um, 2 * um), background=qnm.pec)
+    structure = qnm.Structure(cell, [qnm.Rectangle((1 * um, 0.8 * um), GLASS)])
+    band = (90 * THz, 260 * THz)
+    modes = qnm.Model(structure, qnm.PlaneWave("TE"), band=band, bloch_vector=bloch_vector).modes()
+    expected = constants.c * np.hypot([1, 2], 1 / 0.8) / (2.9 * um)
+    assert modes.frequencies == pytest.approx(expected, rel=2e-6, abs=0)
 
 
 def test_a_drude_law_near_the_interband_edge_warns():

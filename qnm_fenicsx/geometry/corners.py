@@ -6,9 +6,11 @@ from itertools import combinations
 import numpy as np
 
 from qnm_fenicsx.geometry.grading import grade, line, quarter_points
+from qnm_fenicsx.geometry.mirrors import mirror_planes
 from qnm_fenicsx.geometry.resolution import Resolution
 from qnm_fenicsx.geometry.simplices import Simplices, facet_vertices
 from qnm_fenicsx.geometry.singularities import WALL, Ridge, find_ridges
+from qnm_fenicsx.materials.base import Array
 from qnm_fenicsx.materials.media import Medium, pec
 
 # The constant of the error law in `_relative_size`, measured on strips and disks.
@@ -17,11 +19,11 @@ CONSTANT = {2: 2.0, 3: 0.01}
 CUSP = 2e-3
 
 
-def resolve_singularities(mesh: Simplices, resolution: Resolution) -> Simplices:
+def resolve_singularities(mesh: Simplices, resolution: Resolution, periods: Array) -> Simplices:
     mirrors = [
         (axis, plane)
         for axis in map("xyz".index, resolution.options.mirrors)
-        for plane in (0.0, mesh.bounds[1, axis])
+        for plane in mirror_planes(axis, periods)
     ]
     mesh = _line_plasmonic_faces(mesh, resolution)
     ridges = find_ridges(mesh, mirrors)

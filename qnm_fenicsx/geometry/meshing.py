@@ -49,11 +49,12 @@ def build_mesh(
     for shrink in (1.0, 0.8, 0.6, 0.4):
         try:
             mesh, unit = _mesh_box(resolution, admit, shrink)
-            for axis, period in enumerate(structure.periods):
+            periods = np.divide(structure.periods, unit)
+            for axis, period in enumerate(periods):
                 if axis in folds:
-                    check_edges(unfold(mesh, axis, is_periodic=True), axis, period / unit)
+                    check_edges(unfold(mesh, axis, periods), axis, period)
                 elif "xyz"[axis] not in mirrors:
-                    mesh = glue(mesh, axis, period / unit)
+                    mesh = glue(mesh, axis, period)
             break
         except (TooFewCellsError, _TangledError):
             if shrink == 0.4:
@@ -61,13 +62,13 @@ def build_mesh(
     mesh = _extend(mesh, resolution, unit, admit)
     for name, wall in mirrors.items():
         axis = "xyz".index(name)
-        facets = mirror_facets(mesh, axis, axis < len(structure.periods))
+        facets = mirror_facets(mesh, axis, periods)
         if (mesh.facet_tags[facets] >= 0).any():
             raise InputError(f"a sheet lies in the mirror plane across {name}")
         mesh = mesh.with_tags(facets, MAGNETIC_WALL if wall == "pmc" else BARE)
-    mesh = resolve_singularities(mesh, resolution).renumbered()
+    mesh = resolve_singularities(mesh, resolution, periods).renumbered()
     for axis in folds:
-        mesh = unfold(mesh, axis, axis < len(structure.periods))
+        mesh = unfold(mesh, axis, periods)
     return mesh, unit
 
 

@@ -58,8 +58,7 @@ def own_mirrors(structure: Structure, dimension: int, bloch: Array) -> tuple[int
 
 def _touches_plane(shape: Shape, axis: int, periods: tuple[float, ...]) -> bool:
     ends, slack = np.abs(shape.bounds[:, axis]), 1e-7 * np.ptp(shape.bounds, axis=0).max()
-    planes = [0.0, *(period / 2 for period in periods[axis:][:1])]
-    return bool(np.abs(ends[:, None] - planes).min() <= slack)
+    return bool(np.abs(ends[:, None] - mirror_planes(axis, np.array(periods))).min() <= slack)
 
 
 def _shifts(structure: Structure, dimension: int) -> list[Array]:
@@ -93,15 +92,19 @@ def _is_image(shape: Shape, other: Shape, flip: Array, structure: Structure) -> 
     return False
 
 
-def mirror_facets(mesh: Simplices, axis: int, is_periodic: bool) -> Array:
+def mirror_planes(axis: int, periods: Array) -> list[float]:
     """Of a half. In a periodic structure the cell's face is a mirror plane too."""
-    facets = mesh.facets_on(axis, 0.0)
-    return facets | mesh.facets_on(axis, mesh.bounds[1, axis]) if is_periodic else facets
+    return [0.0, *(period / 2 for period in periods[axis:][:1])]
 
 
-def unfold(half: Simplices, axis: int, is_periodic: bool) -> Simplices:
+def mirror_facets(mesh: Simplices, axis: int, periods: Array) -> Array:
+    """`periods` are in the mesh's unit."""
+    return np.any([mesh.facets_on(axis, plane) for plane in mirror_planes(axis, periods)], axis=0)
+
+
+def unfold(half: Simplices, axis: int, periods: Array) -> Simplices:
     """The half, followed by its image. Each image cell keeps the order of its vertices."""
-    facets = mirror_facets(half, axis, is_periodic)
+    facets = mirror_facets(half, axis, periods)
     on_plane = facets.sum(axis=1, keepdims=True) - facets > 0
     is_shared = np.isin(half.vertices, half.vertices[on_plane])
     half = half.with_tags(facets, BARE)

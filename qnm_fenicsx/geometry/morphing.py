@@ -4,15 +4,16 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import spsolve
 
 from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.geometry.shapes import Shape
-from qnm_fenicsx.geometry.simplices import Simplices, barycentric, node_element
+from qnm_fenicsx.geometry.simplices import Simplices, facet_vertices
+from qnm_fenicsx.geometry.sliding import Sliding
 from qnm_fenicsx.geometry.structure import Structure
 from qnm_fenicsx.materials.base import Array
 from qnm_fenicsx.materials.media import pec
+
+ROUGH = 3e-3  # how far, over its size, a mesh may stray from a shape's curved face
 
 
 def stack_motion(old: Structure, new: Structure) -> Callable[[Array], Array]:
@@ -47,56 +48,28 @@ def _knots(shape: Shape) -> list[Array]:
 
 def morph(mesh: Simplices, unit: float, old: Structure, new: Structure) -> Simplices:
     """Every interface lands where `new` has it. The cells between follow smoothly."""
-    nodes, dimension = mesh.nodes * unit, mesh.dimension
-    base = stack_motion(old, new)
+    nodes, base = mesh.nodes * unit, stack_motion(old, new)
     if not base(nodes).any() and all(map(_is_same, old.drawn, new.drawn)):
         return mesh
-    weights = barycentric(node_element(dimension, mesh.order).points)
-    on_facet = np.abs(weights) < 1e-9
-    # Along which axes a node moves with the stack alone.
-    held = np.zeros(nodes.shape, dtype=bool)
-    held[mesh.stretched.any(axis=1)] = True
-    for height in old.stack.heights[: 0 if old.is_crystal else None]:
-        is_level = mesh.facets_on(dimension - 1, height / unit) & (
-            _interfaces(mesh) | mesh.outer_facets
-        )
-        held[..., -1] |= is_level @ on_facet.T
-    levels = old.stack.level_of(nodes[..., -1].mean(axis=1))
-    is_in_conductor = np.array([medium is pec for medium in old.stack.media])[levels]
-    for axis in range(dimension):
-        for end in mesh.bounds[:, axis]:
-            facets = mesh.facets_on(axis, end) & mesh.outer_facets
-            # Within a conductor the mesh ends at a shape's own wall, unless in a mirror plane.
-            if axis >= len(old.periods) and abs(end) > 1e-9:
-                facets[is_in_conductor] = False
-            held[..., axis] |= facets @ on_facet.T
-    # Cells that share a node must agree on it. A later shape covers an earlier one.
-    _, same = np.unique(_node_keys(mesh, weights), axis=0, return_inverse=True)
-    same = same.reshape(nodes.shape[:2])
-    shared = np.full((same.max() + 1, dimension), np.nan)  # the motion beyond the stack's
-    for number, (before, after) in enumerate(zip(old.drawn, new.drawn, strict=True), start=1):
+    # What is solved for is the motion beyond the stack's.
+    sliding, still, surfaces = Sliding(mesh), np.zeros_like(nodes), _surfaces(mesh, unit, old)
+    unclaimed = mesh.outer_facets & ~np.any([np.zeros_like(mesh.facet_tags), *surfaces], axis=0)
+    sliding.guide(unclaimed | _stack_faces(mesh, unit, old), still)
+    sliding.fix(np.broadcast_to(mesh.stretched.any(axis=1)[:, None], nodes.shape[:2]), still)
+    shapes = zip(old.drawn, new.drawn, surfaces, strict=True)
+    for number, (before, after, surface) in enumerate(shapes, start=1):
         _check_motion(number, before, after)
-        nearest = _nearest_copy(nodes, before, old.periods)
-        own = _surface(mesh, before, old, nearest) @ on_facet.T
-        extra = shape_motion(before, after, nearest[own]) - base(nearest[own])
-        if np.abs(extra[held[own]]).max(initial=0) > 1e-6 * np.abs(extra).max(initial=0) + 1e-24:
+        nearest = _nearest_nodes(nodes, before, old.periods)
+        extra = shape_motion(before, after, nearest) - base(nearest)
+        sliding.guide(surface, extra)
+        if before.is_flat:
+            sliding.fix(sliding.nodes_on(surface) & _is_at_rim(before, nearest), extra)
+        if sliding.clashes().any():
             raise InputError(
-                f"shape {number} would move through an interface or a wall that it touches: move "
-                "its center with its size, so that the contact stays"
+                f"shape {number} would move through an interface, a wall or a shape that it "
+                "touches: move its center with its size, so that the contact stays"
             )
-        shared[same[own]] = extra
-    for axis in range(dimension):
-        shared[same[held[..., axis]], axis] = 0
-    wanted = shared[same]
-    smooth = weights @ _harmonic(mesh, wanted[:, : dimension + 1])
-    moves = base(nodes) + np.where(np.isnan(wanted), smooth, wanted)
-    return replace(mesh, nodes=mesh.nodes + moves / unit)
-
-
-def _node_keys(mesh: Simplices, weights: Array) -> Array:
-    """Each node as a sorted list of vertices, each repeated by its weight."""
-    local = [np.repeat(np.arange(len(w)), np.rint(w * mesh.order).astype(int)) for w in weights]
-    return np.sort(mesh.vertices[:, local], axis=2).reshape(-1, mesh.order)
+    return replace(mesh, nodes=mesh.nodes + (base(nodes) + sliding.motions()) / unit)
 
 
 def _is_same(old: Shape, new: Shape) -> bool:
@@ -114,50 +87,63 @@ def _check_motion(number: int, old: Shape, new: Shape) -> None:
         )
 
 
-def _nearest_copy(nodes: Array, shape: Shape, periods: tuple[float, ...]) -> Array:
-    """Each cell, moved by whole periods to where the shape itself is."""
-    nearest = nodes.copy()
-    for axis, period in enumerate(periods):
-        offsets = nodes[..., axis].mean(axis=1, keepdims=True) - shape.bounds[:, axis].mean()
-        nearest[..., axis] -= period * np.rint(offsets / period)
-    return nearest
+def to_nearest_copy(points: Array, shape: Shape, periods: tuple[float, ...]) -> Array:
+    """The whole periods that take each point to where the shape itself is."""
+    offsets = (shape.bounds.mean(axis=0) - points)[..., : len(periods)]
+    shifts = np.zeros_like(points)
+    shifts[..., : len(periods)] = np.rint(offsets / periods) * periods
+    return shifts
 
 
-def _interfaces(mesh: Simplices) -> Array:
-    """The facets that carry a sheet or part two materials."""
+def _nearest_nodes(nodes: Array, shape: Shape, periods: tuple[float, ...]) -> Array:
+    return nodes + to_nearest_copy(nodes.mean(axis=1, keepdims=True), shape, periods)
+
+
+def _is_at_rim(sheet: Shape, points: Array) -> Array:
+    steps = 3 * ROUGH * np.ptp(sheet.bounds, axis=0).max() * np.eye(sheet.dimension)[:-1]
+    return sheet.overshoot(points[..., None, :] + np.vstack([steps, -steps])).max(axis=-1) > ROUGH
+
+
+def _between_materials(mesh: Simplices) -> Array:
+    """The facets with another material beyond them, or none."""
     _, facet = np.unique(mesh.facet_keys, return_inverse=True)
     own = np.broadcast_to(mesh.material[:, None], facet.shape)
     mean = np.bincount(facet.ravel(), own.ravel()) / np.bincount(facet.ravel())
-    return (mean[facet] != own) | (mesh.facet_tags >= 0)
+    return (mean[facet] != own) | mesh.outer_facets
 
 
-def _surface(mesh: Simplices, shape: Shape, structure: Structure, nodes: Array) -> Array:
-    """The facets that bound a shape: those of its material that it holds."""
-    corners = shape.holds(nodes[:, : mesh.dimension + 1])
-    is_held = corners.sum(axis=1, keepdims=True) - corners == mesh.dimension
-    number = structure.materials.index(shape.filling)
-    if shape.is_flat:
-        return is_held & (mesh.facet_tags == number)
-    walls = mesh.outer_facets & (mesh.facet_tags == -1)
-    if number not in mesh.material:  # a perfect conductor, whose cells are gone
-        return is_held & walls
-    is_own = (mesh.material == number) & corners.all(axis=1)
-    return is_held & is_own[:, None] & (_interfaces(mesh) | walls)
+def _stack_faces(mesh: Simplices, unit: float, structure: Structure) -> Array:
+    stack, facets = structure.stack, np.zeros_like(mesh.facet_tags, dtype=bool)
+    for i, height in enumerate(stack.heights):
+        if stack.media[i] is not stack.media[i + 1] or i in dict(stack.sheets):
+            facets |= mesh.facets_on(mesh.dimension - 1, height / unit)
+    return facets & (_between_materials(mesh) | (mesh.facet_tags >= 0))
 
 
-def _harmonic(mesh: Simplices, wanted: Array) -> Array:
-    """The values at each cell's vertices that solve Laplace's equation where `wanted` is NaN."""
-    edges = mesh.corners[:, 1:] - mesh.corners[:, :1]
-    slopes = np.linalg.inv(edges).mT
-    slopes = np.concatenate([-slopes.sum(axis=1, keepdims=True), slopes], axis=1)
-    local = np.abs(np.linalg.det(edges))[:, None, None] * slopes @ slopes.mT
-    rows, columns = np.broadcast_arrays(mesh.vertices[:, :, None], mesh.vertices[:, None, :])
-    matrix = sparse.csr_array((local.ravel(), (rows.ravel(), columns.ravel())))
-    values = np.full((matrix.shape[0], mesh.dimension), np.nan)
-    values[mesh.vertices] = wanted
-    for column in values.T:
-        free = np.isnan(column)
-        column[free] = 0
-        if column.any() and free.any():
-            column[free] = spsolve(matrix[free][:, free].tocsc(), -(matrix @ column)[free])
-    return values[mesh.vertices]
+def _surfaces(mesh: Simplices, unit: float, structure: Structure) -> list[Array]:
+    """The facets of each shape. A later body takes an earlier body's, a sheet a sheet's."""
+    number, faces = structure.materials.index, _between_materials(mesh)
+    surfaces: list[Array] = []
+    gaps: list[Array] = []
+    for shape in structure.drawn:
+        outside = shape.overshoot(_nearest_nodes(mesh.corners * unit, shape, structure.periods))
+        gap = outside[:, facet_vertices(mesh.dimension)].max(axis=2)
+        own = gap < ROUGH
+        if shape.is_flat:
+            own &= mesh.facet_tags == number(shape.filling)
+        elif shape.filling is pec:  # whose cells are gone
+            own &= mesh.outer_facets
+        else:
+            own &= ((mesh.material == number(shape.filling)) & (outside.max(axis=1) < ROUGH))[
+                :, None
+            ]
+            own &= faces | (shape.coating is not None and mesh.facet_tags == number(shape.coating))
+        for earlier, facets, earlier_gap in zip(structure.drawn, surfaces, gaps, strict=False):
+            if earlier.filling is shape.filling:
+                # Where the two merge, a facet near the seam belongs to the one that it fits best.
+                own &= ~(facets & (gap > earlier_gap + 1e-9))
+            if earlier.is_flat == shape.is_flat:
+                facets &= ~np.isin(mesh.facet_keys, mesh.facet_keys[own])
+        surfaces.append(own)
+        gaps.append(gap)
+    return surfaces

@@ -50,26 +50,36 @@ class Outline:
         return np.array([self.points.min(axis=0), self.points.max(axis=0)])
 
     def overshoot(self, points: Array) -> Array:
-        """How far points lie outside, beyond what the rounding of an inward corner adds."""
+        """How far points lie outside; 0 or less within."""
         offsets = points[..., None, :] - self.points
         along = np.clip(np.sum(offsets * self.leaving, axis=-1), 0, self.lengths)
         distances = np.linalg.norm(offsets - along[..., None] * self.leaving, axis=-1).min(axis=-1)
         following = np.roll(offsets, -1, axis=-2)
         angles = np.arctan2(_cross(offsets, following), np.sum(offsets * following, axis=-1))
-        inward = self.turns[self.turns * self.turns.sum() < 0]
-        bulge = self.radius * np.max(1 - np.cos(inward / 2), initial=0)
-        return np.where(np.abs(angles.sum(axis=-1)) > np.pi, 0, distances - bulge)
+        sharp = np.where(np.abs(angles.sum(axis=-1)) > np.pi, 0, distances)
+        starts, ends, centres = self._arcs()
+        is_rounded = np.linalg.norm(offsets, axis=-1) < self.setbacks
+        is_rounded &= np.sum((points[..., None, :] - starts) * self.arriving, axis=-1) > 0
+        is_rounded &= np.sum((points[..., None, :] - ends) * self.leaving, axis=-1) < 0
+        beyond = np.linalg.norm(points[..., None, :] - centres, axis=-1) - self.radius
+        beyond *= np.sign(self.turns * self.turns.sum())
+        return np.where(is_rounded.any(axis=-1), np.sum(beyond * is_rounded, axis=-1), sharp)
 
-    def draw(self, occ: Any, unit: float) -> int:
+    def _arcs(self) -> tuple[Array, Array, Array]:
+        """The start, the end and the centre of each corner's rounding."""
         starts = self.points - self.setbacks[:, None] * self.arriving
         ends = self.points + self.setbacks[:, None] * self.leaving
         inward = np.sign(self.turns)[:, None] * self.arriving[:, ::-1] * (-1, 1)
+        return starts, ends, starts + self.radius * inward
+
+    def draw(self, occ: Any, unit: float) -> int:
+        starts, ends, centres = self._arcs()
         tiny = 1e-8 * self.lengths.max()
         # Each piece runs from its own point to the next piece's: an arc has a centre, a side none.
         pieces: list[tuple[Array, Array | None]] = []
         for i, following in enumerate(np.roll(starts, -1, axis=0)):
             if self.setbacks[i] > tiny:
-                pieces.append((starts[i], starts[i] + self.radius * inward[i]))
+                pieces.append((starts[i], centres[i]))
             if np.linalg.norm(following - ends[i]) > tiny:
                 pieces.append((ends[i], None))
         tags = [occ.addPoint(*point / unit, 0) for point, _ in pieces]

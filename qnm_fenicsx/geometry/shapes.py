@@ -68,12 +68,13 @@ class Shape(ABC):
         """Points that fix the shape among those of its type, for tests of symmetry."""
         return np.array(list(product(*self.bounds.T)))
 
-    def holds(self, points: Array) -> Array:
-        """Whether each point lies inside or on it. What a rounded corner cuts off counts too."""
+    def overshoot(self, points: Array) -> Array:
+        """How far points lie outside, over the shape's size. Beyond its box that is infinite."""
         low, high = self.bounds
-        slack = 1e-6 * (high - low).max()
-        in_box = ((points >= low - slack) & (points <= high + slack)).all(axis=-1)
-        return in_box & (self._overshoot(points - self._origin()[: self.dimension]) <= slack)
+        size = (high - low).max()
+        in_box = ((points >= low - 1e-6 * size) & (points <= high + 1e-6 * size)).all(axis=-1)
+        outside = self._overshoot(points - self._origin()[: self.dimension])
+        return np.where(in_box, np.maximum(outside, 0) / size, np.inf)
 
     def _overshoot(self, offsets: Array) -> Array:
         """How far points of the bounding box, measured from the centre, lie outside the shape."""

@@ -12,6 +12,17 @@ from qnm_fenicsx.maxwell.sampling import Patch, Sampler
 CANDIDATES = 8
 
 
+def into_cell(problem: Problem, points: Array) -> Array:
+    """The points, in the mesh's unit, moved by whole periods into the cell."""
+    moved, starts = points.copy(), problem.grid.cells.bounds[0]
+    for axis, period in enumerate(problem.periods):
+        start = -period / 2 if "xyz"[axis] in problem.grid.mirrors else starts[axis]
+        # A point on the mesh's near face must not be taken to the far one by rounding.
+        start -= 1e-12 * period
+        moved[:, axis] = (moved[:, axis] - start) % period + start
+    return moved
+
+
 def sampler_at(
     problem: Problem, points: Array, with_curl: bool, strict: bool = True
 ) -> tuple[Sampler, Array]:

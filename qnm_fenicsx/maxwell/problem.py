@@ -40,12 +40,12 @@ class Discretisation:
     # Those along which the Bloch vector has a component are listed first.
     folds: tuple[int, ...] = ()
 
-    def part(self, kept: int, periodic: int) -> "Discretisation":
-        """With magnetic walls for all folds but the first `kept`. `periodic` axes repeat."""
+    def part(self, kept: int, periods: Array) -> "Discretisation":
+        """With magnetic walls for all folds but the first `kept`."""
         walls = self.folds[kept:]
         cells = self.cells[: len(self.cells) >> len(walls)].renumbered()
         for axis in walls:
-            cells = cells.with_tags(mirror_facets(cells, axis, axis < periodic), MAGNETIC_WALL)
+            cells = cells.with_tags(mirror_facets(cells, axis, periods), MAGNETIC_WALL)
         mirrors = {**self.mirrors, **{"xyz"[axis]: "pmc" for axis in walls}}
         return replace(self, cells=cells, mirrors=mirrors, folds=self.folds[:kept])
 
@@ -96,14 +96,15 @@ class Problem:
         self.eta, self.bloch = eta, bloch * grid.unit
         self.materials: list[Any] = structure.materials
         self.dimension = grid.cells.dimension
-        self._part, own, periodic = None, None, len(structure.periods)
+        self.periods = np.divide(structure.periods, grid.unit)
+        self._part, own = None, None
         along_bloch = sum(bool((eta + bloch)[axis]) for axis in grid.folds)
         if len(grid.folds) > along_bloch:
-            part = grid.part(along_bloch, periodic)
+            part = grid.part(along_bloch, self.periods)
             self._part = Problem(comm, structure, part, eta, bloch, like and like._part)
             own = _with_images(self._part.space.partition, part, grid)
         elif grid.folds and comm.size > 1 and like is None:
-            part = grid.part(0, periodic)
+            part = grid.part(0, self.periods)
             own = _with_images(distribute(comm, part.cells), part, grid)
         partition = distribute(comm, grid.cells, like.space.partition if like else None, own)
         typical = self.wavenumber(np.sqrt(grid.bands[0][0] * grid.bands[-1][1]))

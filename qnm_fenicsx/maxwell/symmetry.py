@@ -35,11 +35,11 @@ class MirrorSectors(Sectors):
     """An image cell has its original's coefficients, times −1 for each odd mirror between them."""
 
     def __init__(self, problem: "Problem", part: "Problem") -> None:
-        folds, periodic = problem.grid.folds[len(part.grid.folds) :], len(problem.structure.periods)
+        folds = problem.grid.folds[len(part.grid.folds) :]
         space, whole = problem.space, part.grid.cells
         on_planes = [
             part.space.unknowns_on(
-                mirror_facets(whole, axis, axis < periodic)[part.space.partition.numbers]
+                mirror_facets(whole, axis, problem.periods)[part.space.partition.numbers]
             )
             for axis in folds
         ]

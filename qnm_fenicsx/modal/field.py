@@ -12,7 +12,7 @@ from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.materials.base import Array
 from qnm_fenicsx.materials.media import Medium
 from qnm_fenicsx.maxwell.laws import carrier_matrix
-from qnm_fenicsx.maxwell.locating import sampler_at
+from qnm_fenicsx.maxwell.locating import into_cell, sampler_at
 from qnm_fenicsx.maxwell.problem import Problem
 from qnm_fenicsx.maxwell.sampling import Sampler
 from qnm_fenicsx.maxwell.sites import mirror_images
@@ -89,11 +89,7 @@ class Field:
         if given.shape[-1:] != (dimension,) or not np.isfinite(given).all():
             raise InputError(f"points must each have {dimension} finite coordinates")
         true = given.reshape(-1, dimension) / problem.unit
-        folded, signs = true.copy(), np.ones((len(true), 6))
-        starts = problem.grid.cells.bounds[0]
-        for axis, period in enumerate(np.divide(problem.structure.periods, problem.unit)):
-            start = -period / 2 if "xyz"[axis] in problem.grid.mirrors else starts[axis]
-            folded[:, axis] = (folded[:, axis] - start) % period + start
+        folded, signs = into_cell(problem, true), np.ones((len(true), 6))
         for name, wall in problem.grid.mirrors.items():
             behind = folded[:, "xyz".index(name)] < 0
             flips, image = mirror_images({name: wall})[1]

@@ -20,6 +20,10 @@ from qnm_fenicsx.solvers.eigen import Eigenpairs
 LOSSLESS = 1e-13
 
 
+def nearest_of(frequencies: Array, target: complex) -> int:
+    return int(np.abs((frequencies if np.imag(target) else frequencies.real) - target).argmin())
+
+
 def quality_factor(frequency: Any) -> Any:
     frequency = np.asarray(frequency)
     is_lossless = np.abs(frequency.imag) <= LOSSLESS * frequency.real
@@ -107,10 +111,10 @@ class Modes(Tabular, Sequence[Mode]):
         return self[self._kinds == "qnm"]
 
     def nearest(self, frequency: complex) -> Mode:
-        """The physical mode whose frequency is nearest."""
+        """The nearest physical mode. A real frequency is compared with the real parts."""
         if not len(physical := self.physical):
             raise InputError("there is no physical mode here: widen the band, or lower min_q")
-        return physical[int(np.abs(physical.frequencies - frequency).argmin())]
+        return physical[nearest_of(physical.frequencies, frequency)]
 
     def overlaps(self) -> Array:
         """The paper's unconjugated product of each left mode with each right one: the identity."""

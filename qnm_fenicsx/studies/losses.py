@@ -1,21 +1,26 @@
 """Q split into its radiative and resistive parts, and the coupled-mode theory built on them."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qnm_fenicsx.analysis.powers import absorbed
 from qnm_fenicsx.analysis.spectrum import Spectrum
 from qnm_fenicsx.errors import InputError
+from qnm_fenicsx.materials.media import pec
 from qnm_fenicsx.maxwell.light import PlaneWave
+from qnm_fenicsx.maxwell.sites import is_lossy
 from qnm_fenicsx.modal.excitation import cell_aperture, intensity, pump_drive
 from qnm_fenicsx.modal.expansion import amplitudes
 from qnm_fenicsx.modal.modes import Modes, quality_factor
 from qnm_fenicsx.modal.search import ModeSearch
-from qnm_fenicsx.modal.waves import Sites
+from qnm_fenicsx.modal.waves import Drive, Sites, Wave
 from qnm_fenicsx.model import Model
 from qnm_fenicsx.parallel import warn
 from qnm_fenicsx.posing import parse_bands
+from qnm_fenicsx.solvers.reduced import Solution
 from qnm_fenicsx.studies.sweeps import Probe, partners_of
 from qnm_fenicsx.studies.variants import first_order_shift, lossless_problem
 
@@ -59,26 +64,47 @@ def coupled_mode_spectrum(model: Model, frequencies: ArrayLike, near: float) -> 
     """The Lorentzian of the one mode nearest to `near`, for comparison with `Model.spectrum`.
 
     The mode's energy is |a|² / 4. It decays at the rates that `split_q` gives, and its coupling to
-    the light is its overlap with the background wave at resonance.
+    the light is its overlap with the background wave at resonance. Of a degenerate group, it is the
+    combination that the light drives.
     """
     model.validate(frequencies)
     if not isinstance(light := model.light, PlaneWave) or model.bloch_vector is not None:
         raise InputError("coupled-mode theory needs a plane wave, and modes at its angle")
     problem, modes = model.problem, model.modes().physical
-    mode = split_q(modes[modes.frequencies == modes.nearest(near).frequency][:1])
-    pumps, pole = np.atleast_1d(np.asarray(frequencies, dtype=float)), mode.frequencies[0]
+    pole = modes.nearest(near).frequency
+    group = split_q(modes[np.abs(modes.frequencies / pole - 1) < 10 * problem.grid.accuracy])
+    pumps = np.atleast_1d(np.asarray(frequencies, dtype=float))
     k = problem.wavenumber(np.array([pole.real]))
     drive = pump_drive(Sites(problem, None, kerr=False), light, k, np.ones(1))
-    peak = amplitudes(drive, mode._pairs.values, mode._pairs.left)[0, 0]
-    turnover = 2 * np.pi * pole.real * np.abs(peak * pole.imag / (pumps - pole)) ** 2 / 4
+    peak, unknown = amplitudes(drive, group._pairs.values, group._pairs.left), np.full(1, np.nan)
+    ringing = Wave(Drive(drive.sites, k), Solution(group._pairs.right, peak, unknown, unknown))
+    turnover = 2 * np.pi * pole.real * _squared_amplitude(ringing) / 4
+    lost, radiated = (turnover / group.columns[name][0] for name in ("q_resistive", "q_radiative"))
+    stack: list[Any] = [
+        *problem.structure.stack.media,
+        *dict(problem.structure.stack.sheets).values(),
+    ]
+    if not problem.structure.periods and any(m is not pec and is_lossy(m) for m in stack):
+        # What the stack takes from a single scatterer counts as scattered.
+        lost = absorbed(ringing)[0]
+        radiated = turnover / group.q[0] - lost
+    line = np.abs(pole.imag / (pumps - pole)) ** 2
     arriving = intensity(problem, light, problem.wavenumber(pumps))
-    powers = {"absorbed": turnover / mode.columns["q_resistive"][0]}
-    columns = {"pump_hz": pumps}
+    powers, columns = {"absorbed": lost * line}, {"pump_hz": pumps}
     if problem.structure.periods:
         columns["p_incident"] = arriving * cell_aperture(problem, light)
     else:
-        powers["scattered"] = turnover / mode.columns["q_radiative"][0]
+        powers["scattered"] = radiated * line
     columns |= {f"p_{name}": power for name, power in powers.items()}
     if not problem.structure.periods:
         columns |= {f"cross_section_{name}": power / arriving for name, power in powers.items()}
-    return Spectrum(columns, "coupled-mode", None, mode, problem.dimension, problem.comm)
+    return Spectrum(columns, "coupled-mode", None, group, problem.dimension, problem.comm)
+
+
+def _squared_amplitude(wave: Wave) -> float:
+    """|a|² of a combination of degenerate modes, whose fields need not be orthogonal."""
+    projector, (a,) = wave.drive.projector, wave.solution.coefficients
+    samples = projector.sample(wave.solution.basis)
+    gram = projector.overlaps(samples, samples.conj())
+    # No mixing that keeps the modes' norm changes the determinant.
+    return float(abs(a @ gram @ a.conj()) / np.exp(np.linalg.slogdet(gram).logabsdet / len(a)))

@@ -8,12 +8,12 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from qnm_fenicsx.errors import InputError
-from qnm_fenicsx.geometry.morphing import shape_motion, stack_motion
+from qnm_fenicsx.geometry.morphing import shape_motion, stack_motion, to_nearest_copy
 from qnm_fenicsx.geometry.structure import Structure
 from qnm_fenicsx.io.tables import Tabular
 from qnm_fenicsx.materials.base import Array
-from qnm_fenicsx.maxwell.locating import sampler_at
-from qnm_fenicsx.modal.modes import Modes, quality_factor
+from qnm_fenicsx.maxwell.locating import into_cell, sampler_at
+from qnm_fenicsx.modal.modes import Modes, nearest_of, quality_factor
 from qnm_fenicsx.modal.search import team_size
 from qnm_fenicsx.model import Model
 from qnm_fenicsx.parallel import split, together, warn
@@ -92,7 +92,7 @@ def follow_modes(
     if not len(start):
         raise InputError("the first model has no physical mode to follow in its band")
     if near is not None:
-        chosen = np.abs(start - np.reshape(near, (-1, 1))).argmin(axis=1)
+        chosen = [nearest_of(start, f) for f in np.ravel(near)]
         current = current[chosen]
     frequencies = np.full((len(values), len(current)), complex("nan+nanj"))
     overlaps = np.full(frequencies.shape, np.nan)
@@ -142,19 +142,22 @@ class Probe:
     def _carried_to(self, other: Structure) -> Array:
         """Each point moves with the nearest shape, and with the stack where there is none."""
         require_same_layout(self.structure, other)
-        moves, nearest = stack_motion(self.structure, other)(self.points), np.inf
+        carried, nearest = self.points + stack_motion(self.structure, other)(self.points), np.inf
         for old, new in zip(self.structure.drawn, other.drawn, strict=True):
-            distance = np.linalg.norm(self.points - np.clip(self.points, *old.bounds), axis=1)
+            points = self.points + to_nearest_copy(self.points, old, self.structure.periods)
+            distance = np.linalg.norm(points - np.clip(points, *old.bounds), axis=1)
             is_near = (distance <= nearest) & (distance < np.ptp(old.bounds, axis=0).max())
-            moves[is_near] = shape_motion(old, new, self.points[is_near])
+            carried[is_near] = (points + shape_motion(old, new, points))[is_near]
             nearest = np.minimum(nearest, distance)
-        return self.points + moves
+        return carried
 
     def fingerprints(self, modes: Modes) -> Array:
         """Each mode's field at the points, as a row of unit length."""
         problem = modes._problem
         points = self._carried_to(problem.structure) / problem.unit
-        sampler, own = sampler_at(problem, points, with_curl=False, strict=False)
+        sampler, own = sampler_at(
+            problem, into_cell(problem, points), with_curl=False, strict=False
+        )
         phases = problem.carrier(modes._pairs.values).real[:, : problem.dimension] @ points[own].T
         fields = np.zeros((len(modes), 3, len(points)), dtype=complex)
         values = sampler.values(modes._pairs.right) * np.exp(-1j * phases)[:, None]
