@@ -264,6 +264,44 @@ def test_a_band_may_pass_through_a_zero_of_epsilon():
     assert len(model.modes().physical) == 0
 
 
+def plasma_film(band, angle):
+    metal = qnm.Medium(epsilon=4, poles=[qnm.Pole(240 * THz, damping=20 * THz)])
+    layers = qnm.Stack(layers=[qnm.Layer(metal, 50 * nm)], below=GLASS, period=0.3 * um)
+    return qnm.Model(qnm.Structure(layers), qnm.PlaneWave(angle=angle), band=band)
+
+
+def test_a_films_mode_beside_a_zero_of_epsilon_needs_few_solves(monkeypatch):
+    """At an angle the mesh spreads the longitudinal fields, which must not have to converge."""
+    monkeypatch.setattr("qnm_fenicsx.solvers.disc.CAPACITIES", (80,))
+
+    def dispersion(terahertz):
+        epsilons = np.array([1, 4 - 4 * 240**2 / (terahertz**2 - 20j * terahertz), 1.45**2])
+        normals = np.sqrt(epsilons - np.sin(0.8) ** 2)
+        above, film, below = normals / epsilons
+        phase = 2 * np.pi * terahertz * THz / constants.c * normals[1] * 50 * nm
+        return above + below + 1j * (film + above * below / film) * np.tan(phase)
+
+    expected = optimize.newton(dispersion, 240 + 13j) * THz
+    modes = plasma_film((235 * THz, 260 * THz), 0.8).modes()
+    assert modes.frequencies == pytest.approx([expected], rel=2e-6, abs=0)
+
+
+def test_surface_plasmons_near_their_limit_come_with_a_warning():
+    with pytest.warns(qnm.AccuracyWarning, match=r"214\.3.*barely resolved"):
+        plasma_film((200 * THz, 280 * THz), 0.0).modes()
+
+
+def test_a_q_beyond_the_absorbers_reach_comes_with_a_warning():
+    model = wire_model(
+        qnm.Medium(index=3.5), 1 * um, qnm.PlaneWave("TE"), (210 * THz, 213 * THz), min_q=1e5
+    )
+    with pytest.warns(qnm.AccuracyWarning, match=r"211\.66.*Q too high"):
+        model.modes()
+    finer = replace(model, mesh=qnm.MeshOptions(degree=7, accuracy=1e-10, margin=2 * um)).modes()
+    exact = wire.Wire(1 * um, 3.5**2).mode(12, 211.66 * THz, "TE")
+    assert finer.q == pytest.approx([exact.real / (2 * exact.imag)] * 2, rel=0.01)
+
+
 def test_modes_of_the_absorber_are_told_apart():
     model = metasurface(angle=20 * deg, band=(22.3 * THz, 22.55 * THz), min_q=100)
     modes = model.modes()

@@ -280,6 +280,21 @@ def test_the_weak_radiation_of_a_good_metal_is_converged_too():
     assert model.spectrum(pumps)["p_scattered"] == pytest.approx(expected, rel=5e-5, abs=0)
 
 
+def test_a_sharp_corner_of_opposite_permittivity_warns_unless_it_is_rounded_or_damped():
+    def absorbed(epsilon, radius=0.0, **mesh):
+        bar = qnm.Rectangle((40 * nm, 40 * nm), qnm.Medium(epsilon=epsilon), corner_radius=radius)
+        structure, options = qnm.Structure(qnm.Stack(), [bar]), qnm.MeshOptions(**mesh)
+        model = qnm.Model(structure, qnm.PlaneWave(), band=(700 * THz,) * 2, mesh=options)
+        return model.spectrum(700 * THz, method="full-wave")["p_absorbed"]
+
+    with pytest.warns(qnm.AccuracyWarning, match="opposite permittivities"):
+        assert absorbed(-2 - 0.05j) != pytest.approx(
+            absorbed(-2 - 0.05j, degree=6), rel=0.01, abs=0
+        )
+    for safe in ((-2 - 1j,), (-2 - 0.05j, 5 * nm)):
+        assert absorbed(*safe) == pytest.approx(absorbed(*safe, degree=6), rel=1e-3, abs=0)
+
+
 def test_a_depleted_pump_that_does_not_converge_gives_no_numbers(monkeypatch):
     monkeypatch.setattr("qnm_fenicsx.modal.depletion.MOST_PASSES", 1)
     mesh = qnm.MeshOptions(degree=3, accuracy=3e-4)

@@ -1,12 +1,14 @@
 """Reasons to doubt a spectrum."""
 
 from collections.abc import Iterator
+from itertools import combinations
 
 import numpy as np
 
 from qnm_fenicsx.analysis.columns import Columns, converted_share
 from qnm_fenicsx.analysis.orders import open_orders
 from qnm_fenicsx.analysis.request import Request
+from qnm_fenicsx.geometry.corners import are_opposite
 from qnm_fenicsx.geometry.exterior import GRAZING
 from qnm_fenicsx.maxwell.problem import Problem
 from qnm_fenicsx.modal.modes import Modes
@@ -38,6 +40,7 @@ def cautions(
         yield f"rounding in the factorisation leaves an error of {truncation:.0e} in the field"
     if modes is not None:
         yield from _narrow_lines(problem, request, modes)
+    yield from _sharp_corners(problem, request)
     if problem.structure.periods:
         yield from _anomalies(problem, request)
 
@@ -58,6 +61,22 @@ def _narrow_lines(problem: Problem, request: Request, modes: Modes) -> Iterator[
             f"about {accuracy:.0e} in frequency can change powers on that line's flank by "
             f"{worst:.0%}. Lower the mesh's accuracy value"
         )
+
+
+def _sharp_corners(problem: Problem, request: Request) -> Iterator[str]:
+    """Between opposite permittivities, waves run into a corner for ever, unless loss stops them."""
+    cells = problem.grid.cells
+    media = [problem.materials[n] for n in np.unique(cells.material[cells.at_metal_corner])]
+    frequencies = np.outer([1, request.harmonic or 1], request.frequencies).ravel()
+    for first, second in combinations(media, 2):
+        epsilons = first.permittivity(frequencies), second.permittivity(frequencies)
+        if problem.grid.kind != "TE" and (critical := are_opposite(*epsilons, 0.35)).any():
+            low, high = frequencies[critical].min() / 1e12, frequencies[critical].max() / 1e12
+            yield (
+                f"from {low:.5g} to {high:.5g} THz, {first.label} and {second.label} have opposite "
+                "permittivities, at which the field in a sharp corner depends on the mesh. Powers "
+                "may be off by tens of per cent: round the corners, or estimate the error"
+            )
 
 
 def _anomalies(problem: Problem, request: Request) -> Iterator[str]:

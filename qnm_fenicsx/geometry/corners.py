@@ -39,6 +39,12 @@ def resolve_singularities(mesh: Simplices, resolution: Resolution, periods: Arra
     return replace(mesh, at_metal_corner=np.isin(mesh.vertices, metal).any(axis=1))
 
 
+def are_opposite(first: Array, second: Array, most_loss: float) -> Array:
+    """Whether −ε₁/ε₂ lies between about 1/3 and 3, with a phase of under `most_loss`."""
+    ratio = -first / second
+    return (np.abs(np.log(np.abs(ratio))) < np.log(3.5)) & (np.abs(np.angle(ratio)) < most_loss)
+
+
 def _line_plasmonic_faces(mesh: Simplices, resolution: Resolution) -> Simplices:
     """Put a layer of flat cells on both sides of each face near its surface-plasmon frequency.
 
@@ -54,8 +60,7 @@ def _line_plasmonic_faces(mesh: Simplices, resolution: Resolution) -> Simplices:
     }
     facets = np.zeros(keys.shape, dtype=bool)
     for first, second in combinations(epsilons, 2):
-        ratio = -epsilons[first] / epsilons[second]
-        if np.any((np.abs(np.log(np.abs(ratio))) < np.log(3.5)) & (np.abs(np.angle(ratio)) < 0.5)):
+        if are_opposite(epsilons[first], epsilons[second], 0.5).any():
             sides = [keys[inner & (mesh.material == number)] for number in (first, second)]
             facets |= np.isin(keys, np.intersect1d(*sides))
     if not facets.any():

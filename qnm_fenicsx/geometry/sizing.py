@@ -90,7 +90,7 @@ class Sizes:
         cells = CELLS_PER_PERIOD[self.dimension] * max(self.refinement, 1) / self.shrink
         limits = [period / unit / cells for period in resolution.structure.periods]
         limits += [(resolution.options.max_size or np.inf) / unit, np.ptp(self.box, axis=0).max()]
-        if (bloch := np.linalg.norm(resolution.bloch)) > 0:
+        if resolution.has_plasmons and (bloch := np.linalg.norm(resolution.bloch)) > 0:
             # Elements hold the static fields of a fixed Bloch vector K only roughly, which lifts
             # them to a wavenumber of about K² h / 2p. Keep that well under the band.
             limits.append(resolution.degree * resolution.k0.min() / bloch**2 / unit)

@@ -1,5 +1,6 @@
 """Telling physical modes from those of the absorbers and of the mesh, and scaling them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -29,6 +30,25 @@ class Diagnosis:
     kinds: Array
     pml_shifts: Array  # |∂k / ∂ ln stretch| / |k|
     inner_shares: Array  # of ∫|E|² outside the absorbers
+    rough_shares: Array  # of that, in the elements' two highest degrees
+
+    def cautions(self, k: Array, accuracy: float) -> Iterator[tuple[Array, str]]:
+        """Which modes deserve each warning."""
+        physical, cure = self.kinds == "qnm", "Lower the mesh's accuracy value to test them"
+        # Between the two clear cases lies a real mode whose tail outlasts the absorber.
+        shaken = physical & (self.pml_shifts > min(300 * accuracy, 0.01))
+        shaken |= (self.kinds == "pml") & (self.inner_shares > 0.9)
+        yield shaken, f"depend on the absorbing layers, as those near a Rayleigh anomaly do. {cure}"
+        # The error in Im k was measured at a tenth of this shift, on rods and gratings.
+        is_narrow = self.pml_shifts > 0.1 * np.maximum(np.abs(k.imag / k), 1e-11)
+        yield (
+            physical & ~shaken & is_narrow,
+            "have a Q too high for the absorbing layers to resolve: it may be far off, or "
+            f"infinite. {cure}",
+        )
+        # Surface plasmons near their limit were wrong by 0.005 of this share.
+        is_rough = self.rough_shares > max(1e-3, 2000 * accuracy)
+        yield physical & is_rough, f"are barely resolved, and less accurate than others. {cure}"
 
 
 def si_norm(problem: Problem, k: Array) -> Array:
@@ -84,7 +104,7 @@ class Examiner:
         kinds[shifts > np.maximum(PML_SHIFT * np.abs(k.imag / k), floor)] = "pml"
         # Ill-conditioned eigenvalues of the absorber have no derivative worth trusting.
         kinds[(pairs.doubt > 1e-7) & (shares < 0.01)] = "pml"
-        return scaled, Diagnosis(kinds, shifts, shares)
+        return scaled, Diagnosis(kinds, shifts, shares, rough / right)
 
     def _measure(self, pair: Eigenpairs) -> list[complex]:
         inner, symmetric = self.inner, self.problem.is_symmetric

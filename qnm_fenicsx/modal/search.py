@@ -155,14 +155,9 @@ class ModeSearch:
 
         if (doubtful := physical & ((pairs.doubt > 1e-3) | ~(pairs.residuals < 1e-5))).any():
             raise SolveError(f"the modes at {listed(doubtful)} THz did not converge")
-        # Between the two clear cases lies a real mode whose tail outlasts the absorber.
-        shaken = physical & (diagnosis.pml_shifts > min(300 * problem.grid.accuracy, 0.01))
-        if (shaken := shaken | ((diagnosis.kinds == "pml") & (diagnosis.inner_shares > 0.9))).any():
-            warn(
-                problem.comm,
-                f"the modes at {listed(shaken)} THz depend on the absorbing layers, as those near "
-                "a Rayleigh anomaly do. Lower the mesh's accuracy value to test them",
-            )
+        for chosen, reason in diagnosis.cautions(pairs.values, problem.grid.accuracy):
+            if chosen.any():
+                warn(problem.comm, f"the modes at {listed(chosen)} THz {reason}")
 
     def resolvent(self, low: float, high: float, sectors: list[int], fresh: bool) -> Resolvent:
         """For real k from `low` to `high`. Unless `fresh`, factors of the search may serve."""

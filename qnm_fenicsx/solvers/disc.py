@@ -1,6 +1,6 @@
 """Every eigenvalue in a region within a disc round a shift."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -11,6 +11,8 @@ from qnm_fenicsx.solvers.factor import Factor
 from qnm_fenicsx.solvers.krylov import Run, runs
 from qnm_fenicsx.solvers.pencil import CrowdedError, ShiftInverted
 
+TOLERANCE = 2e-10
+CLUSTER_WIDTH = 1e-5  # eigenvalues this close to a known infinite cluster belong to it
 CAPACITIES = (400, 1200)  # of solves for one disc. Few need the second, which slows each step
 
 
@@ -19,6 +21,7 @@ class Region:
     holds: Callable[[Array], Array]
     radius: float  # of a disc round the shift that covers it
     border: Array  # points along its edge, where eigenvalues emerge slowest
+    clusters: Sequence[complex] = ()  # whose eigenvalues are neither wanted nor converged
 
 
 def eigenpairs_in(
@@ -49,7 +52,8 @@ class _Search:
         while True:
             run = next(filter(self._is_settled, runs(pencil, basis)))
             seen = np.vstack([basis, run.schur])
-            basis, converged = seen[: len(basis) + run.converged], run.inverses[: run.converged]
+            converged = run.inverses[: self._count_done(run)]
+            basis = seen[: len(basis) + len(converged)]
             self.found = np.append(self.found, new := converged[self._is_wanted(converged)])
             if not len(new) or len(self.found) == expected or not self._may_hide_a_copy(seen):
                 break
@@ -59,7 +63,19 @@ class _Search:
         return self.shift + 1 / inverses[keep], vectors / norms(pencil.comm, vectors)[:, None]
 
     def _is_wanted(self, inverses: Array) -> Array:
-        return self.region.holds(self.shift + 1 / np.where(inverses == 0, 1e-300, inverses))
+        return self.region.holds(self._values(inverses)) & ~self._is_on_cluster(inverses)
+
+    def _values(self, inverses: Array) -> Array:
+        return self.shift + 1 / np.where(inverses == 0, 1e-300, inverses)
+
+    def _is_on_cluster(self, inverses: Array) -> Array:
+        distances = np.abs(self._values(inverses)[:, None] / self.region.clusters - 1)
+        return (distances < CLUSTER_WIDTH).any(axis=1)
+
+    def _count_done(self, run: Run) -> int:
+        """How many Ritz values, from the largest on, need no more steps."""
+        is_converged = run.residuals < TOLERANCE * np.abs(run.inverses)
+        return int(np.cumprod(is_converged | self._is_on_cluster(run.inverses)).sum())
 
     def _is_settled(self, run: Run) -> bool:
         """Whether no Ritz value may yet become a wanted one, and no eigenvalue can be unseen.
@@ -67,14 +83,15 @@ class _Search:
         SLEPc's own tests would wait for an eigenvalue outside the disc to converge, which stalls
         on the cluster of static fields.
         """
-        inverses, residuals = run.inverses[run.converged :], run.residuals[run.converged :]
+        done = self._count_done(run)
+        inverses, residuals = run.inverses[done:], run.residuals[done:]
         may_enter = np.abs(inverses) + residuals > 1 / self.region.radius
         circle = inverses[:, None] + 3 * residuals[:, None] * [0, 1, 1j, -1, -1j]
         is_near = self._is_wanted(circle.ravel()).reshape(circle.shape).any(axis=1)
         if np.any(may_enter & is_near):
             return False
         places = np.append(1 / (self.region.border - self.shift), self.found)
-        is_taken = np.abs(run.inverses[: run.converged] / places[:, None] - 1) < 1e-5
+        is_taken = np.abs(run.inverses[:done] / places[:, None] - 1) < 1e-5
         return not run.may_miss(places[~is_taken.any(axis=1)])
 
     def _may_hide_a_copy(self, seen: Array) -> bool:

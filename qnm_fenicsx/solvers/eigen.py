@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from itertools import cycle
 from typing import Any
 
@@ -20,7 +21,6 @@ from qnm_fenicsx.solvers.teams import Teams
 from qnm_fenicsx.solvers.tiles import Tile
 
 DEGENERATE = 1e-6  # eigenvalues this close, relative to their size, are treated as a group
-CLUSTER_WIDTH = 1e-5  # eigenvalues this close to a known infinite cluster belong to it
 
 
 @dataclass(frozen=True)
@@ -123,18 +123,15 @@ def _lifted(sectors: Sectors, sector: int, pairs: Eigenpairs) -> Eigenpairs:
 
 
 def _solve_tile(factor: Factor, tile: Tile, clusters: Sequence[complex], with_left: bool) -> _Found:
-    def is_wanted(values: Array) -> Array:
-        on_cluster = np.abs(values[:, None] - clusters) < CLUSTER_WIDTH * np.abs(clusters)
-        return tile.holds(values, slack=1e-4) & ~on_cluster.any(axis=1)
-
-    values, right = eigenpairs_in(Region(is_wanted, tile.radius, tile.border), factor)
+    region = Region(partial(tile.holds, slack=1e-4), tile.radius, tile.border, clusters)
+    values, right = eigenpairs_in(region, factor)
     if not (with_left and len(values)):
         return _Found(values, values, right, right)
 
     def has_partner(left_values: Array) -> Array:
         return np.abs(left_values[:, None] / values - 1).min(axis=1) < 1e-4
 
-    region = Region(has_partner, 1.02 * np.abs(values - factor.shift).max(), values)
+    region = Region(has_partner, 1.02 * np.abs(values - factor.shift).max(), values, clusters)
     left_values, left = eigenpairs_in(region, factor, len(values), transpose=True)
     partners = match(values, left_values, np.inf)
     if (partners < 0).any():

@@ -14,7 +14,6 @@ from slepc4py import SLEPc
 from qnm_fenicsx.solvers.blocks import Array, dots, norms, pairs
 from qnm_fenicsx.solvers.pencil import ShiftInverted
 
-TOLERANCE = 2e-10
 FIRST_STEPS = 3
 # An eigenvector's share of a random vector is below this times the usual one in 1 case of 10,000.
 UNLUCKY = 0.01
@@ -25,7 +24,6 @@ class Run:
     inverses: Array  # the Ritz values of 1 / (k − shift), largest first
     residuals: Array
     schur: Array
-    converged: int  # how many lead the list
     log_leftover: float  # ln |Π (A − Ritz value) start|, over an unlucky share of the start
 
     def may_miss(self, inverses: Array) -> bool:
@@ -45,14 +43,13 @@ def runs(pencil: ShiftInverted, deflated: Array) -> Iterator[Run]:
         inverses, residuals, schur = _ritz_pairs(pencil, start, deflated, steps)
         # Ranks must agree on every branch, whatever their rounding.
         inverses, residuals = comm.bcast((inverses, residuals))
-        converged = int(np.cumprod(residuals < TOLERANCE * np.abs(inverses)).sum())
         vectors, products = pencil.recent(len(inverses))
         known = np.vstack([deflated, vectors])
         last = products[-1:] - pairs(comm, products[-1:], known.conj()) @ known
         growth = np.append(dots(comm, vectors[1:].conj(), products[:-1]), norms(comm, last))
         leftover = np.log(np.maximum(np.abs(growth), 1e-300)).sum()
         leftover -= np.log(UNLUCKY / np.sqrt(pencil.operator.size))
-        yield Run(inverses, residuals, schur, converged, comm.bcast(leftover))
+        yield Run(inverses, residuals, schur, comm.bcast(leftover))
         pencil.rewind(len(inverses))
         steps += 1 + steps // 8
 
