@@ -10,6 +10,7 @@ from checks.planar import PUMP, exact_sheet, sheet_model
 from checks.rows import GLASS, SIGMA3, against_full_wave, balance, example, graphene
 from exact import common, layered, stack, wire
 from exact.regenerate import COATED_WIRE
+from scipy import integrate, special
 
 import qnm_fenicsx as qnm
 from qnm_fenicsx.units import IMPEDANCE, THz, deg, from_wavelength, nm, um
@@ -293,6 +294,49 @@ def test_a_sharp_corner_of_opposite_permittivity_warns_unless_it_is_rounded_or_d
         )
     for safe in ((-2 - 1j,), (-2 - 0.05j, 5 * nm)):
         assert absorbed(*safe) == pytest.approx(absorbed(*safe, degree=6), rel=1e-3, abs=0)
+
+
+@pytest.mark.parametrize(("epsilon", "period"), [(15 - 1j, 0.2 * um), (4 - 0.3j, 0.4 * um)])
+def test_evanescent_orders_are_absorbed_in_a_clear_but_lossy_substrate(epsilon, period):
+    shapes, pumps = [qnm.Strip(0.1 * um, qnm.Sheet(sigma=-0.08j))], [300 * THz]
+    model = periodic(
+        shapes, qnm.PlaneWave(), pumps, below=qnm.Medium(epsilon=epsilon), period=period
+    )
+    assert balance("", model.spectrum(pumps), 1e-6).holds
+
+
+@pytest.mark.parametrize(("epsilon", "thickness"), [(-4 - 0.2j, 20 * nm), (-18 - 0.5j, 5 * nm)])
+def test_a_dipole_over_a_thin_metal_film_feeds_its_short_plasmon(epsilon, thickness):
+    """Against the integral over plane waves, for a line of dipoles normal to the film."""
+    frequency, height, k = from_wavelength(1 * um), 30 * nm, 2 * np.pi / um
+
+    def reflected(along):
+        air, metal = (-1j * np.sqrt(along**2 - e + 0j) for e in (1, epsilon))
+        face = (epsilon * air - metal) / (epsilon * air + metal)
+        echo = np.exp(-2j * metal * k * thickness)
+        film = face * (1 - echo) / (1 - face**2 * echo)
+        return (along**2 / air * film * np.exp(-2j * air * k * height)).real
+
+    # The substitutions take the root out of the integrand at the light line.
+    inside = integrate.quad(lambda t: reflected(np.sin(t) + 0j) * np.cos(t), 0, np.pi / 2)[0]
+    outside = integrate.quad(lambda t: reflected(np.cosh(t)) * np.sinh(t), 0, 6, limit=500)[0]
+    layers = qnm.Stack(layers=[qnm.Layer(qnm.Medium(epsilon=epsilon), thickness)])
+    air = qnm.Circle(20 * nm, qnm.Medium(index=1), center=(0.3 * um, 0.3 * um))
+    dipole = qnm.Dipole((0, height), (0, 1e-20, 0))
+    model = qnm.Model(qnm.Structure(layers, [air]), dipole, band=(frequency, frequency))
+    purcell = model.spectrum(frequency, method="full-wave")["purcell"]
+    assert purcell == pytest.approx([1 + 4 / np.pi * (inside + outside)], rel=1e-4)
+
+
+def test_a_dipole_beside_a_conducting_wire_has_a_purcell_factor_but_no_far_field():
+    frequency, radius, distance = from_wavelength(1 * um), 0.3 * um, 0.4 * um
+    structure = qnm.Structure(qnm.Stack(), [qnm.Circle(radius, qnm.pec)])
+    model = qnm.Model(structure, qnm.Dipole((0, distance), (0, 0, 1e-20)), band=(frequency,) * 2)
+    orders, (ka, kd) = np.arange(-30, 31), 2 * np.pi / um * np.array([radius, distance])
+    echo = special.jv(orders, ka) / special.hankel2(orders, ka) * special.hankel2(orders, kd) ** 2
+    assert model.spectrum(frequency)["purcell"] == pytest.approx([1 - echo.sum().real], rel=1e-4)
+    with pytest.raises(qnm.InputError, match="shapes of pec"):
+        model.far_field(frequency, [0.0])
 
 
 def test_a_depleted_pump_that_does_not_converge_gives_no_numbers(monkeypatch):

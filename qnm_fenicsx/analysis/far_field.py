@@ -22,6 +22,8 @@ class FarField:
             raise InputError("a far field needs one lossless medium all round the shapes")
         if any(other is not medium for other in stack.media):
             raise InputError("a far field needs one and the same medium above and below")
+        if problem.has_conducting_shapes:
+            raise InputError("a far field cannot be computed with shapes of pec: use a metal")
         self.problem, self.medium = problem, medium
         given = np.asarray(directions, dtype=float)
         if problem.dimension == 2:

@@ -15,6 +15,7 @@ from qnm_fenicsx.materials.base import Array
 from qnm_fenicsx.materials.media import Medium
 from qnm_fenicsx.maxwell.background import LayeredWave
 from qnm_fenicsx.maxwell.problem import Problem
+from qnm_fenicsx.maxwell.sites import is_lossy
 from qnm_fenicsx.modal.waves import Wave
 from qnm_fenicsx.solvers.blocks import summed
 from qnm_fenicsx.units import IMPEDANCE
@@ -24,9 +25,12 @@ POLARIZATIONS = {"TM": [(1, 0)], "TE": [(0, 1)]}
 
 
 def open_orders(
-    problem: Problem, k: Array, from_below: bool
+    problem: Problem, k: Array, from_below: bool, decay: float = 0.0
 ) -> Iterator[tuple[Order, Array, Array]]:
-    """Each order that comes near travelling in a half-space: its in-plane vector and cos² angle."""
+    """Each order that comes near travelling in a half-space: its in-plane vector and cos² angle.
+
+    Evanescent ones are included up to the rate `decay`.
+    """
     stack = problem.structure.stack
     medium = stack.below if from_below else stack.above
     if not isinstance(medium, Medium):
@@ -35,11 +39,11 @@ def open_orders(
     squared = k**2 * (medium.permittivity(frequencies) * medium.mu_tensor[0, 0]).real
     squared = np.where(is_opaque(medium, frequencies), 1e-12 * k**2, squared)
     steps = 2 * np.pi * problem.unit / np.array(problem.structure.periods)
-    reach = np.sqrt(squared.max()) + np.abs(problem.carrier(k)).max()
+    reach = np.sqrt(squared.max() + decay**2) + np.abs(problem.carrier(k)).max()
     for order in product(*(range(-n, n + 1) for n in (reach / steps).astype(int) + 1)):
         along = problem.carrier(k) + np.pad(order * steps, (0, 3 - len(steps)))
         cosines = 1 - np.sum(along**2, axis=1) / squared
-        if cosines.max() > -0.01 or not any(order):
+        if (cosines + decay**2 / squared).max() > -0.01 or not any(order):
             yield order, along, cosines
 
 
@@ -63,16 +67,24 @@ def order_powers(wave: Wave, from_below: bool) -> tuple[dict[Order, Array], Arra
     clear = ~is_opaque(medium, problem.frequency(k))
     if not clear.any() and not cells.stretched[cells.corners[..., axis].mean(1) < interface].any():
         return powers, escaping
-    for order, along, cosines in open_orders(problem, k, from_below):
-        if cosines.max() <= 0 and any(order):
+    # In a lossy half-space, evanescent orders too carry power into the absorber.
+    clearance = min(shapes, default=interface) - inner[0]
+    is_absorbing = from_below and is_lossy(medium) and clearance > 0
+    # Beside a deeply buried shape, faster ones would overflow.
+    decay = 6 / max(clearance, depths[0] / 25) if is_absorbing else 0.0
+    for order, along, cosines in open_orders(problem, k, from_below, decay):
+        travels = cosines.max() > 0 or not any(order)
+        if not (travels or decay):
             continue
         amplitude, reverse = _amplitude(wave, along, from_below, is_specular=not any(order))
         vector = -reverse.vectors[0, 0]
         magnetic = np.cross(vector, amplitude) / (k * reverse.mu * IMPEDANCE)[:, None]
         flux = np.abs(np.cross(amplitude, magnetic.conj())[:, axis].real) / 2
-        flux *= np.prod(problem.structure.periods) * ((cosines > 0) | (not any(order)))
+        flux *= np.prod(problem.structure.periods) * ((cosines > 0) | bool(decay or not any(order)))
         near, far = (flux * np.exp(2 * reverse.normal.imag * depth) for depth in depths)
-        powers[order], escaping = near * clear * (cosines > 0), escaping + far
+        escaping += far
+        if travels:
+            powers[order] = near * clear * (cosines > 0)
     return powers, escaping
 
 

@@ -57,7 +57,10 @@ class Exterior:
         level = int(stack.level_of(np.array(face + sign * 1e-6 * self.margin)))
         last = 0 if sign > 0 else len(stack.media) - 1
         slices: list[Slice] = []
-        travelled = self.margin
+        # The box stops short at a metal, but the near field passes through a film of it.
+        ends = (stack.media[level], stack.media[last])
+        is_film = self.resolution.is_opaque(ends[0]) and not self.resolution.is_opaque(ends[1])
+        travelled = self.margin / 10 if is_film else self.margin
         for i in range(level, last - sign, -sign):
             medium = stack.media[i]
             if not isinstance(medium, Medium):
@@ -72,10 +75,11 @@ class Exterior:
             elif self.resolution.is_opaque(medium):
                 # Absorption is summed here, so let the field itself die, not only its echo.
                 slices += [Slice(t, False, number) for t in self._until_dead(waves, 1.0)]
-            elif self.structure.periods:
-                slices += self._absorber(waves, number)
             else:
-                slices += [replace(piece, material=number) for piece in self.lateral()]
+                rest = self._film(medium, waves, max(self.margin - travelled, 0.0))
+                slices += [Slice(t, False, number) for t in rest]
+                absorber = self._absorber(waves) if self.structure.periods else self.lateral()
+                slices += [replace(piece, material=number) for piece in absorber]
         return slices
 
     def lateral(self) -> list[Slice]:
@@ -84,10 +88,12 @@ class Exterior:
         clear = [medium for medium in media if not resolution.is_opaque(medium)] or media
         normal = [self._free_wavenumbers(medium) for medium in clear]
         for interface, sheet in stack.sheets:
-            normal.append(resolution.plasmon_wavenumbers(sheet, stack.media[interface:][:2]))
+            gap = resolution.gap_to_metal(stack.heights[interface])
+            normal.append(resolution.plasmon_wavenumbers(sheet, stack.media[interface:][:2], gap))
+        normal.append(resolution.film_wavenumbers())
         normal.append(np.array(list(map(resolution.surface_wavenumber, media, media[1:]))))
         travelling = np.concatenate([resolution.k0, *normal])
-        return self._absorber(self._with_near_field(travelling[travelling != 0], self.margin), None)
+        return self._absorber(self._with_near_field(travelling[travelling != 0], self.margin))
 
     def _free_wavenumbers(self, medium: Medium) -> Array:
         resolution = self.resolution
@@ -148,9 +154,9 @@ class Exterior:
             waves.weight = waves.weight * np.exp(-2 * rate * thicknesses[-1])
         return thicknesses
 
-    def _absorber(self, waves: _Waves, material: int | None) -> list[Slice]:
+    def _absorber(self, waves: _Waves) -> list[Slice]:
         stretch = stretch_factor(self.resolution.min_q)
-        return [Slice(t, True, material) for t in self._until_dead(waves, stretch)]
+        return [Slice(t, True) for t in self._until_dead(waves, stretch)]
 
     def _film(self, medium: Medium, waves: _Waves, depth: float) -> list[float]:
         resolution = self.resolution

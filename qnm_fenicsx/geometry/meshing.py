@@ -142,6 +142,7 @@ def _generate(
         0.0,
         *map(resolution.travelling_wavenumber, media),
         *map(resolution.surface_wavenumber, media, media[1:]),
+        *resolution.film_wavenumbers(),
     ]
     fields = sizes.apply(max(beyond))
     gmsh.model.mesh.generate(dimension)

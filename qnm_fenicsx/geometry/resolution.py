@@ -111,6 +111,35 @@ class Resolution:
         total = np.maximum(np.abs(a + b), 0.1 * np.minimum(np.abs(a), np.abs(b)))
         return float(np.max(self.k0 * np.sqrt(np.abs(a * b) / total) * (a.real * b.real < 0)))
 
+    def film_wavenumbers(self) -> Array:
+        """Of the short plasmons in layers of metal between dielectrics, or the reverse."""
+        stack, found = self.structure.stack, [np.zeros(0)]
+        epsilons = [
+            medium.permittivity(self.frequencies)
+            if isinstance(medium, Medium)
+            else -1e30 + 0 * self.k0
+            for medium in stack.media
+        ]
+        for i, thickness in enumerate(-np.diff(stack.heights) if self.has_plasmons else ()):
+            film, sides = epsilons[i + 1], np.array([epsilons[i], epsilons[i + 2]])
+            ratios = np.abs(np.where(film.real < 0, sides / film, film / sides))
+            # The quasistatic law, kept finite where it diverges.
+            short = np.arctanh(np.minimum(ratios, 0.9)).sum(axis=0) / thickness
+            light = self.k0 * np.sqrt(np.abs(np.maximum(sides.real.max(axis=0), film.real)))
+            is_guided = ((sides.real * film.real < 0) & (ratios < 1)).all(axis=0)
+            found.append(np.hypot(short, light)[is_guided])
+        return np.concatenate(found)
+
+    def gap_to_metal(self, height: float) -> float:
+        """From a height to the nearest face of a metal in the stack, other than one just there."""
+        stack = self.structure.stack
+        gaps = [
+            abs(height - face)
+            for i, face in enumerate(stack.heights)
+            if any(self.is_metal(side).any() for side in stack.media[i : i + 2])
+        ]
+        return min(filter(None, gaps), default=np.inf)
+
     def plasmon_wavenumbers(self, sheet: Sheet, sides: list[Bulk], gap: float = np.inf) -> Array:
         """At each frequency, and 0 where no plasmon travels. A mirror `gap` away shortens it."""
         if not self.has_plasmons:

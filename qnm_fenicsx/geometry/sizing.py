@@ -174,6 +174,8 @@ class Sizes:
         if self.resolution.options.mirrors:
             point = np.where(self.box[0] > -1e-6, np.abs(point), point)
         gap = min((face.distances(point[None])[0] for face in self.faces), default=self.largest)
+        # The box ends at a metal, whose surface is then none of the faces.
+        gap = min(gap, self.resolution.gap_to_metal(position[-1]) / self.labelled.unit)
         if gap < 1e-9 * self.largest:
             raise InputError(
                 "the dipole lies on a sheet or an interface, where its field has no value"

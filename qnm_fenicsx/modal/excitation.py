@@ -41,7 +41,9 @@ def pump_drive(sites: Sites, light: PlaneWave | Dipole, k: Array, scale: Array) 
     problem = sites.problem
     if isinstance(light, Dipole):
         sampler, own = sampler_at(problem, np.array([light.position]) / problem.unit, False)
-        moment = np.asarray(light.moment)[sampler.components, None] * np.ones(len(own))
+        moment = np.asarray(light.moment, dtype=complex)[sampler.components, None] * np.ones(
+            len(own)
+        )
         strength = -(k**2) * scale / (EPSILON_0 * problem.unit**problem.dimension)
         return Drive(sites, k, point=(sampler, strength[:, None, None] * moment))
     index, admittance = _upper_medium(problem, k)
