@@ -1,6 +1,7 @@
 """Cell sizes for a gmsh model, from the waves that its materials carry and from its curvature."""
 
 from collections import defaultdict
+from itertools import pairwise
 from typing import Any
 
 import gmsh
@@ -175,7 +176,10 @@ class Sizes:
             point = np.where(self.box[0] > -1e-6, np.abs(point), point)
         gap = min((face.distances(point[None])[0] for face in self.faces), default=self.largest)
         # The box ends at a metal, whose surface is then none of the faces.
-        gap = min(gap, self.resolution.gap_to_metal(position[-1]) / self.labelled.unit)
+        stack = self.resolution.structure.stack
+        for height, sides in zip(stack.heights, pairwise(stack.media), strict=True):
+            if any(isinstance(side, Medium) and self.resolution.is_opaque(side) for side in sides):
+                gap = min(gap, abs(position[-1] - height) / self.labelled.unit)
         if gap < 1e-9 * self.largest:
             raise InputError(
                 "the dipole lies on a sheet or an interface, where its field has no value"
