@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from importlib.resources import files
@@ -63,6 +64,10 @@ def measure(arguments: list[str], ranks: int = 1) -> Run:
     return Run(seconds, memory, tables, job.stdout)
 
 
+def median(runs: Sequence[Run]) -> Run:
+    return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
+
+
 @cache
 def ours(
     case: str, *flags: str, ranks: int = 1, edit: tuple[str, str] = ("", ""), runs: int = 5
@@ -72,8 +77,7 @@ def ours(
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "case.toml").write_text(text.replace(*edit, 1))
         arguments = ["qnm_fenicsx", "run", str(path), "--no-plots", *flags]
-        done = sorted((measure(arguments, ranks) for _ in range(runs)), key=lambda run: run.seconds)
-    return done[runs // 2]
+        return median([measure(arguments, ranks) for _ in range(runs)])
 
 
 def peer(case: str, threads: int = 1) -> Run:
@@ -107,7 +111,12 @@ def against_peer(only: str = "") -> None:
     ):
         if only not in ("", case):
             continue
-        own, other = ours(case, ranks=cores), peer(case, cores)
+        if case == "strip-modes":
+            # In turns, since the machine's speed drifts by more than the two differ.
+            turns = [(ours.__wrapped__(case, runs=1), peer(case)) for _ in range(9)]
+            own, other = map(median, zip(*turns, strict=True))
+        else:
+            own, other = ours(case, ranks=cores), peer(case, cores)
         print(f"{case}, {cores} core(s): {other.seconds / own.seconds:.2g} times the peer's speed")
         print(f"  qnm-fenicsx {own}  error: {error_of(case, own)}")
         print(f"  NGSolve     {other}  error: {error_of(case, other)}")

@@ -94,7 +94,7 @@ def _amplitude(
     """The order's electric field at the half-space's face."""
     drive, k = wave.drive, wave.k
     problem = drive.sites.problem
-    area = np.prod(np.divide(problem.structure.periods, problem.unit))
+    area = np.prod(problem.periods)
     reverses = [
         LayeredWave(problem, k, -along, jones, from_below=from_below)
         for jones in POLARIZATIONS.get(problem.grid.kind, [(1, 0), (0, 1)])

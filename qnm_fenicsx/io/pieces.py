@@ -77,7 +77,7 @@ def meshed_box(problem: Problem) -> Array:
 def copies_in(problem: Problem, box: Array) -> list[Copy]:
     """The mirror images and the periods that reach into a box."""
     meshed, shifts = meshed_box(problem), [np.zeros(1)] * problem.dimension
-    for axis, period in enumerate(np.divide(problem.structure.periods, problem.unit)):
+    for axis, period in enumerate(problem.periods):
         low, high = (box[:, axis] - meshed[0, axis]) / period + (1e-9, -1e-9)
         first = np.floor(low)
         shifts[axis] = period * np.arange(first, max(np.floor(high), first) + 1)
