@@ -88,7 +88,8 @@ class Exterior:
         clear = [medium for medium in media if not resolution.is_opaque(medium)] or media
         normal = [self._free_wavenumbers(medium) for medium in clear]
         for interface, sheet in stack.sheets:
-            gap = resolution.gap_to_metal(stack.heights[interface])
+            gaps = np.abs(resolution.metal_heights - stack.heights[interface])
+            gap = gaps[gaps > 0].min(initial=np.inf)
             normal.append(resolution.plasmon_wavenumbers(sheet, stack.media[interface:][:2], gap))
         normal.append(resolution.film_wavenumbers())
         normal.append(np.array(list(map(resolution.surface_wavenumber, media, media[1:]))))

@@ -130,15 +130,12 @@ class Resolution:
             found.append(np.hypot(short, light)[is_guided])
         return np.concatenate(found)
 
-    def gap_to_metal(self, height: float) -> float:
-        """From a height to the nearest face of a metal in the stack, other than one just there."""
+    @cached_property
+    def metal_heights(self) -> Array:
+        """Of the stack's interfaces that have a metal on either side."""
         stack = self.structure.stack
-        gaps = [
-            abs(height - face)
-            for i, face in enumerate(stack.heights)
-            if any(self.is_metal(side).any() for side in stack.media[i : i + 2])
-        ]
-        return min(filter(None, gaps), default=np.inf)
+        is_metal = np.array([self.is_metal(medium).any() for medium in stack.media])
+        return stack.heights[is_metal[:-1] | is_metal[1:]]
 
     def plasmon_wavenumbers(self, sheet: Sheet, sides: list[Bulk], gap: float = np.inf) -> Array:
         """At each frequency, and 0 where no plasmon travels. A mirror `gap` away shortens it."""

@@ -132,8 +132,7 @@ class Sizes:
 
     def _mirror_gap(self, face: Feature) -> float:
         """To the nearest metal, or half-way to the nearest other sheet."""
-        resolution, stack = self.resolution, self.resolution.structure.stack
-        gaps = [np.inf]
+        resolution, gaps = self.resolution, [np.inf]
         for other in self.faces:
             sides = [self.materials[number] for number in self.labelled.sides(other.tag)]
             if not other.ends & face.ends and other != face:
@@ -141,9 +140,8 @@ class Sizes:
                     gaps.append(face.gap_to(other)[0] / 2)
                 elif any(resolution.is_metal(side).any() for side in sides):
                     gaps.append(face.gap_to(other)[0])
-        for i, height in enumerate(stack.heights / self.labelled.unit):
-            if any(resolution.is_metal(side).any() for side in stack.media[i : i + 2]):
-                gaps.append(np.abs(face.points[:, self.dimension - 1] - height).mean())
+        for height in resolution.metal_heights / self.labelled.unit:
+            gaps.append(np.abs(face.points[:, self.dimension - 1] - height).mean())
         return max(min(gaps), 1e-4 * face.extent)
 
     def _narrow_spots(self) -> list[tuple[Array, float]]:
