@@ -10,8 +10,11 @@ from typing import Any
 _PUBLIC = {
     "errors": ("AccuracyWarning", "InputError", "QnmError", "SolveError"),
     "options": ("MeshOptions", "SolverOptions"),
-    "materials.media": ("Medium", "Pole", "pec", "vacuum"),
-    "materials.sheets": ("Graphene", "Sheet", "SheetPole"),
+    "materials.media": ("Medium", "pec", "vacuum"),
+    "materials.sheets": ("Graphene", "Sheet"),
+    "materials.dispersion": ("Pole", "SheetPole"),
+    "materials.measured": ("monolayer", "uniaxial"),
+    "io.database": ("material",),
     "materials.tensors": ("tmd_monolayer", "zincblende"),
     "geometry.shapes": (
         *("Strip", "Circle", "Rectangle", "Polygon"),

@@ -18,7 +18,7 @@ from typing import Any, NoReturn
 
 from qnm_fenicsx.environment import launched_rank, require_mpi
 from qnm_fenicsx.errors import InputError, QnmError
-from qnm_fenicsx.io.text import choose
+from qnm_fenicsx.io.text import choose, located
 from qnm_fenicsx.options import METHODS
 
 EXAMPLES = Path(__file__).parent / "examples"
@@ -41,6 +41,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         if arguments.command == "example":
             if is_first:
                 _example(arguments.name, arguments.out)
+            return 0
+        if arguments.command == "materials":
+            if is_first:
+                _materials(arguments.words, arguments.covering)
             return 0
         world = require_mpi()
     except QnmError as error:
@@ -137,7 +141,28 @@ def _parser() -> argparse.ArgumentParser:
     example = commands.add_parser("example", help="write an example case, or list them")
     example.add_argument("name", nargs="?", metavar="NAME")
     example.add_argument("--out", type=Path, metavar="FILE", help="by default NAME.toml")
+    materials = commands.add_parser("materials", help="search the materials that have a name")
+    materials.add_argument("words", nargs="*", metavar="WORD", help="such as Au, or SiO2 film")
+    materials.add_argument(
+        "--covering", nargs="+", metavar="END", help='a band, as --covering "500 nm" "1600 nm"'
+    )
     return parser
+
+
+def _materials(words: Sequence[str], covering: list[str] | None) -> None:
+    from qnm_fenicsx.io.case_table import band
+    from qnm_fenicsx.io.database import search
+
+    with located("--covering"):
+        ends = band(covering) if covering else None
+    if not (rows := list(search(words, ends))):
+        raise InputError("no material fits. Try fewer words, or a chemical formula such as Au")
+    rows.insert(0, ["name", "page", "range", "data"])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    text = "\n".join("  ".join(map(str.ljust, row, widths))[:160].rstrip() for row in rows)
+    encoding = sys.stdout.encoding or "utf-8"
+    with suppress(BrokenPipeError):
+        print(text.encode(encoding, "replace").decode(encoding), flush=True)
 
 
 def _example(name: str | None, target: Path | None) -> None:

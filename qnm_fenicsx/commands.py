@@ -18,7 +18,10 @@ from qnm_fenicsx.errors import AccuracyWarning, InputError
 from qnm_fenicsx.io import atomic, results
 from qnm_fenicsx.io.case import Case, read_case
 from qnm_fenicsx.io.text import located, suggest_file
+from qnm_fenicsx.materials.fit import Fit, local_fits
+from qnm_fenicsx.materials.measured import Measured
 from qnm_fenicsx.parallel import on_root, together
+from qnm_fenicsx.posing import is_within
 
 if TYPE_CHECKING:
     from qnm_fenicsx.model import Model
@@ -46,7 +49,10 @@ def run(comm: MPI.Comm, arguments: Namespace) -> None:
             tables["amplitudes.csv"] = amplitudes
             if (used := solved["spectrum"].modes) is not solved["modes"]:
                 tables["amplitude-modes.csv"] = used.columns
-        summaries = [_summary(result) for result in solved.values()]
+        listed = [solved.get("modes"), getattr(solved.get("spectrum"), "modes", None)]
+        notes = [note for modes in listed if modes is not None for note in modes.notes]
+        notes = [note for note in dict.fromkeys(notes) if note not in warned]
+        summaries = [*map(_summary, solved.values()), *(f"Note: {note}.\n" for note in notes)]
         figures = {}
         if not arguments.no_plots:
             figures = {f"{name}.png": result.plot() for name, result in solved.items()}
@@ -54,12 +60,16 @@ def run(comm: MPI.Comm, arguments: Namespace) -> None:
     def write() -> None:
         files = {name: results.as_csv(columns) for name, columns in tables.items()}
         if not arguments.no_plots:
-            for name, fit in _fits(case).items():
+            for name, fit in _fits(case, model):
                 figures[f"fit-{re.sub(r'[^\w.-]', '_', name)}.png"] = fit.plot()
         files |= {name: results.as_png(figure) for name, figure in figures.items()}
-        record = {"case": str(case.path.resolve()), "method": arguments.method, "ranks": comm.size}
-        fits = {name: str(fit) for name, fit in _fits(case).items()}
-        results.write(folder, files, record | {"fits": fits, "warnings": warned})
+        record: dict[str, Any] = {
+            "case": str(case.path.resolve()),
+            "method": arguments.method,
+            "ranks": comm.size,
+        }
+        record |= {"fits": _sources(case), "warnings": warned, "notes": notes}
+        results.write(folder, files, record)
 
     on_root(comm, write)
     paths = "".join(f"\n  {folder / name}" for name in (*tables, *figures))
@@ -70,7 +80,7 @@ def _open(comm: MPI.Comm, arguments: Namespace) -> tuple[Case, "Model"]:
     """The case and its model, after all checks that need no mesh."""
     with together(comm):
         case = read_case(arguments.case)
-    _say(comm, *(f"Material {name}: {fit}." for name, fit in _fits(case).items()))
+    _say(comm, *(f"Material {name}: {source}." for name, source in _sources(case).items()))
     with together(comm):
         require_stack()
     model = case.model(comm=comm)
@@ -81,8 +91,21 @@ def _open(comm: MPI.Comm, arguments: Namespace) -> tuple[Case, "Model"]:
     return case, model
 
 
-def _fits(case: Case) -> dict[str, Any]:
-    return {name: m.fit for name, m in case.materials.items() if hasattr(m, "fit")}
+def _sources(case: Case) -> dict[str, str]:
+    """A line on each material that comes from data."""
+    return {
+        name: str(material.data if isinstance(material, Measured) else material.fit)
+        for name, material in case.materials.items()
+        if hasattr(material, "fit")
+    }
+
+
+def _fits(case: Case, model: "Model") -> Iterator[tuple[str, Fit]]:
+    for name in _sources(case):
+        if not isinstance(material := case.materials[name], Measured):
+            yield name, material.fit
+        elif all(is_within(band, [material.band]) for band in model._bands):
+            yield name, local_fits(material, model._bands)
 
 
 def _prepare(folder: Path, arguments: Namespace) -> None:

@@ -182,6 +182,7 @@ class Model:
         for order, name in ((1, "the pump"), (harmonic, f"harmonic {harmonic}")):
             if order:
                 posing.require_within(name, (order * pumps.min(), order * pumps.max()), self._bands)
+                posing.check_frequencies(self.structure, order * pumps)
 
     def _request(
         self,
@@ -214,8 +215,23 @@ class Model:
     def _at_fixed_angle(self) -> "Model":
         return replace(self, bloch_vector=None)
 
+    @cached_property
+    def _harmonic_benches(self) -> dict[tuple[int, float], "Workbench"]:
+        return {}
+
+    def _bench_for(self, request: Request) -> "Workbench":
+        """Under a dispersive prism, a harmonic leaves at another angle than its pump arrives at."""
+        if not (request.harmonic and self._bench.resolution.prism):
+            return self._bench
+        key = request.harmonic, request.seam(self._bands)
+        if key not in self._harmonic_benches:
+            self._harmonic_benches.clear()
+            self._harmonic_benches[key] = type(self._bench)(self, *key)
+        return self._harmonic_benches[key]
+
     def _response(self, request: Request) -> "Response":
-        search = (self if self.bloch_vector is None else self._at_fixed_angle)._bench.search
+        model = self if self.bloch_vector is None else self._at_fixed_angle
+        search = model._bench_for(request).search
         from qnm_fenicsx.analysis.response import Response
 
         assert self.light is not None

@@ -7,10 +7,14 @@ import numpy as np
 
 from qnm_fenicsx.errors import InputError, real, reals
 from qnm_fenicsx.geometry.structure import Structure
-from qnm_fenicsx.materials.base import Array, Material
-from qnm_fenicsx.materials.media import Medium, pec
+from qnm_fenicsx.materials.base import Material
+from qnm_fenicsx.materials.data import Tabulated
+from qnm_fenicsx.materials.dispersion import undamped_resonances
+from qnm_fenicsx.materials.media import NEARLY_CLEAR, Medium, pec
 from qnm_fenicsx.materials.nonlinear import coefficient_of, has_kerr
+from qnm_fenicsx.materials.prism import Prism
 from qnm_fenicsx.materials.sheets import Graphene
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.light import Dipole, PlaneWave
 from qnm_fenicsx.options import Band
 
@@ -60,51 +64,63 @@ def laws_of(structure: Structure) -> list[Any]:
     return [material for material in structure.materials if isinstance(material, Material)]
 
 
-def check_materials(structure: Structure, bands: Sequence[Band], max_poles: int) -> None:
-    span = bands[0][0], bands[-1][1]
+def check_materials(structure: Structure, bands: Sequence[Band], max_poles: int) -> list[str]:
+    """Returns the warnings that are due."""
+    warnings = []
     for material in laws_of(structure):
-        valid = material.valid_band
-        if valid and not is_within(span, [valid]):
-            raise InputError(
-                f"{material.label} is valid from {_thz(valid)}, but is needed from {_thz(span)}"
-            )
+        for band in bands:
+            if (valid := material.valid_band) and not is_within(band, [valid]):
+                raise InputError(
+                    f"{material.label} is valid from {_thz(valid)}, but is needed from {_thz(band)}"
+                )
+            tables = [term for term in material.poles if isinstance(term, Tabulated)]
+            warnings += [term.data.check(band, term.keeps_gain) for term in tables]
         if len(material.poles) > max_poles:
             raise InputError(
                 f"{material.label} has {len(material.poles)} poles, more than the solver's "
                 f"max_poles = {max_poles}"
             )
-        for pole in material.poles:
-            if not pole.damping and any(low <= pole.resonance <= high for low, high in bands):
+        highest = bands[-1][1]
+        if isinstance(material, Graphene) and highest > 0.5 * material.interband_edge:
+            warnings.append(
+                f"the Drude law of {material.label} is used up to {highest / 1e12:.4g} THz, near "
+                f"or above its interband edge at {material.interband_edge / 1e12:.4g} THz. Use the "
+                "Kubo law"
+            )
+    return [warning for warning in warnings if warning]
+
+
+def check_frequencies(structure: Structure, frequencies: Array) -> None:
+    """Refuse a point on an undamped resonance, where a material's response is infinite."""
+    for material in laws_of(structure):
+        for resonance in undamped_resonances(material.poles):
+            if np.abs(frequencies / resonance - 1).min() < SLACK:
                 raise InputError(
-                    f"the band holds the undamped resonance of {material.label} at "
-                    f"{pole.resonance / 1e12:.6g} THz, where endlessly many modes cluster"
+                    f"{material.label} has an undamped resonance at {resonance / 1e12:.6g} THz, "
+                    "one of the frequencies. Give the pole a damping"
                 )
-
-
-def strained_laws(structure: Structure, highest: float) -> list[str]:
-    return [
-        f"the Drude law of {material.label} is used up to {highest / 1e12:.4g} THz, near or above "
-        f"its interband edge at {material.interband_edge / 1e12:.4g} THz. Use the Kubo law"
-        for material in structure.materials
-        if isinstance(material, Graphene) and highest > 0.5 * material.interband_edge
-    ]
 
 
 def _upper_index(structure: Structure, bands: Sequence[Band]) -> Array:
     above = structure.stack.above
     if not isinstance(above, Medium):
         raise InputError("light cannot come from above through pec")
-    frequencies = np.linspace(bands[0][0], bands[-1][1], 9)
-    index = np.sqrt(above.permittivity(frequencies) * above.mu_tensor[0, 0])
-    if np.abs(index.imag).max() > 1e-9:
-        raise InputError(f"light cannot come from afar through {above.label}, which absorbs it")
-    return index.real
+    frequencies = np.concatenate([np.linspace(*band, 65) for band in bands])
+    if (loss := above.loss_share(frequencies)) > NEARLY_CLEAR:
+        raise InputError(
+            f"light cannot come from afar through {above.label}, which absorbs it: k / n reaches "
+            f"{loss:.2g} in the band, and may be {NEARLY_CLEAR:g} at most. Make it a layer"
+        )
+    return Prism(above).index(frequencies)
 
 
 def bloch_vectors(
     structure: Structure, dimension: int, light: Any, bloch_vector: Any, bands: Sequence[Band]
-) -> tuple[Array, Array]:
-    """η and K, of which the Bloch vector is k₀ η + K. In 2D, z counts as periodic."""
+) -> tuple[Array, Array, Prism | None]:
+    """η and K, of which the Bloch vector is k₀ η + K. In 2D, z counts as periodic.
+
+    Under a dispersive medium, η is still to be multiplied by that prism's index.
+    """
     periodic = np.arange(3) < len(structure.periods)
     periodic[2] |= dimension == 2
     if bloch_vector is not None:
@@ -115,20 +131,21 @@ def bloch_vectors(
         if bloch[~periodic].any():
             axis = "xyz"[np.flatnonzero(bloch * ~periodic)[0]]
             raise InputError(f"bloch_vector has a part along {axis}, along which nothing repeats")
-        return np.zeros(3), bloch
+        return np.zeros(3), bloch, None
     if not isinstance(light, PlaneWave):
-        return np.zeros(3), np.zeros(3)
+        return np.zeros(3), np.zeros(3), None
     if structure.is_crystal and light.angle:
         raise InputError("a crystal has no angle of incidence: give a bloch_vector")
     sideways = np.sin(light.azimuth) * np.array([0, 0, -1] if dimension == 2 else [0, 1, 0])
     direction = (np.cos(light.azimuth) * np.array([1, 0, 0]) + sideways) * periodic
     direction[np.abs(direction) < 1e-12] = 0
     if not (light.angle and direction.any()):
-        return np.zeros(3), np.zeros(3)
+        return np.zeros(3), np.zeros(3), None
     index = _upper_index(structure, bands)
     if np.ptp(index) > 1e-9:
-        raise InputError("at a fixed oblique angle, the medium above must have a constant index")
-    return index[0] * np.sin(light.angle) * direction, np.zeros(3)
+        assert isinstance(structure.stack.above, Medium)
+        return np.sin(light.angle) * direction, np.zeros(3), Prism(structure.stack.above)
+    return index[0] * np.sin(light.angle) * direction, np.zeros(3), None
 
 
 def kind_of(structure: Structure, dimension: int, light: Any, along_z: bool) -> str:

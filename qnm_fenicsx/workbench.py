@@ -1,6 +1,7 @@
 """The mesh, the matrices and the modes of one model, each made when first needed."""
 
 import os
+from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
 from os import PathLike
@@ -29,14 +30,14 @@ if TYPE_CHECKING:
 class Workbench:
     """It copies what it needs from the model, so that no cycle keeps the matrices alive."""
 
-    def __init__(self, model: "Model") -> None:
+    def __init__(self, model: "Model", harmonic: int = 1, seam: float = np.inf) -> None:
         self.comm, self.structure, self.solver = model.comm, model.structure, model.solver
         structure, light = model.structure, model.light
         limit_threads()
-        for message in posing.strained_laws(structure, model._bands[-1][1]):
+        for message in posing.check_materials(structure, model._bands, self.solver.max_poles):
             warn(self.comm, message)
         dimension = structure.dimension or on_root(self.comm, lambda: dimension_of(structure))
-        eta, bloch = posing.bloch_vectors(
+        eta, bloch, prism = posing.bloch_vectors(
             structure, dimension, light, model.bloch_vector, model._bands
         )
         for name in model.mesh.mirrors:
@@ -58,6 +59,7 @@ class Workbench:
             self.kind != "TE",
             model.mesh,
             sources,
+            prism and replace(prism, harmonic=harmonic, seam=seam),
         )
 
     def _estimate(self, entities: list[float], degree: int, folds: tuple[int, ...]) -> limits.Size:
@@ -106,7 +108,14 @@ class Workbench:
     def problem(self) -> Problem:
         limits.admit(self.size, self.solver, limits.free_memory(self.comm))
         resolution = self.resolution
-        return Problem(self.comm, self.structure, self.grid, resolution.eta, resolution.bloch)
+        return Problem(
+            self.comm,
+            self.structure,
+            self.grid,
+            resolution.eta,
+            resolution.bloch,
+            prism=resolution.prism,
+        )
 
     @cached_property
     def search(self) -> ModeSearch:

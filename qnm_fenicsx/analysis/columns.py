@@ -5,10 +5,9 @@ import numpy as np
 from qnm_fenicsx.analysis.emitters import free_power
 from qnm_fenicsx.analysis.orders import order_powers
 from qnm_fenicsx.analysis.powers import absorbed, outflow
-from qnm_fenicsx.materials.base import Array
 from qnm_fenicsx.materials.media import Medium
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.light import Dipole, PlaneWave
-from qnm_fenicsx.maxwell.sites import is_lossy
 from qnm_fenicsx.modal.excitation import cell_aperture, intensity
 from qnm_fenicsx.modal.waves import Wave
 
@@ -52,7 +51,7 @@ def _periodic(waves: dict[int, Wave], incident: Array) -> Columns:
             for order, power in orders.items():
                 by_order[f"p_{name}{suffix}_order_{'_'.join(map(str, order))}"] = power
             # What a lossy half-space takes from the transmitted light has been counted as such.
-            if from_below and isinstance(below, Medium) and is_lossy(below):
+            if from_below and isinstance(below, Medium) and below.is_lossy:
                 lost += escaping - total
         if harmonic > 1:
             leaving = columns[f"p_reflected{suffix}"] + columns[f"p_transmitted{suffix}"]

@@ -6,23 +6,22 @@ from typing import Any
 import numpy as np
 
 from qnm_fenicsx.errors import InputError
-from qnm_fenicsx.materials.base import Array
-from qnm_fenicsx.materials.media import Medium
+from qnm_fenicsx.materials.media import UNFELT_LOSS, Medium
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.light import Dipole
 from qnm_fenicsx.maxwell.locating import sampler_at
 from qnm_fenicsx.maxwell.problem import Problem
-from qnm_fenicsx.maxwell.sites import is_lossy
 from qnm_fenicsx.units import EPSILON_0
 
 
-def medium_at(problem: Problem, point: Sequence[float]) -> Medium:
+def medium_at(problem: Problem, point: Sequence[float], frequencies: Any) -> Medium:
     position = np.array([point], dtype=float) / problem.unit
     for name in problem.grid.mirrors:
         position[:, "xyz".index(name)] = np.abs(position[:, "xyz".index(name)])
     sampler, _ = sampler_at(problem, position, False)
     number = problem.comm.allreduce(int(problem.space.cells.material[sampler.cells].sum()))
     medium = problem.materials[number]
-    if not medium.is_isotropic or is_lossy(medium):
+    if not medium.is_isotropic or medium.loss_share(frequencies) > UNFELT_LOSS:
         raise InputError(
             f"the point lies in {medium.label}, but a dipole has a finite rate of emission, and "
             "a Purcell factor, only in a lossless isotropic medium"
@@ -32,7 +31,8 @@ def medium_at(problem: Problem, point: Sequence[float]) -> Medium:
 
 def free_power(problem: Problem, dipole: Dipole, k: Array) -> Array:
     """What the dipole would emit if the medium round it filled all space."""
-    medium, frequency = medium_at(problem, dipole.position), problem.frequency(k)
+    frequency = problem.frequency(k)
+    medium = medium_at(problem, dipole.position, frequency)
     mu, k0 = medium.mu_tensor[0, 0].real, k / problem.unit
     squares = np.abs(dipole.moment) ** 2
     rate = np.pi * frequency * mu * k0**2 / EPSILON_0
@@ -45,5 +45,6 @@ def free_power(problem: Problem, dipole: Dipole, k: Array) -> Array:
 def mode_volume(mode: Any, point: Sequence[float], direction: Sequence[complex]) -> complex:
     axis = np.asarray(Dipole(point, direction).moment) / np.linalg.norm(direction)
     product = (axis.conj() @ mode.electric(point)) * (axis @ mode.left.electric(point))
-    epsilon = medium_at(mode._problem, point).permittivity(mode.frequency.real).real
+    frequency = mode.frequency.real
+    epsilon = medium_at(mode._problem, point, frequency).permittivity(frequency).real
     return complex(1 / (2 * EPSILON_0 * epsilon * product))

@@ -4,21 +4,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qnm_fenicsx.errors import InputError
-from qnm_fenicsx.materials.base import Array
-from qnm_fenicsx.materials.media import Medium
+from qnm_fenicsx.materials.media import UNFELT_LOSS, Medium
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.problem import Problem
-from qnm_fenicsx.maxwell.sites import is_lossy, mirror_images
+from qnm_fenicsx.maxwell.sites import mirror_images
 from qnm_fenicsx.modal.waves import Wave
 from qnm_fenicsx.solvers.blocks import summed
 from qnm_fenicsx.units import IMPEDANCE
 
 
 class FarField:
-    def __init__(self, problem: Problem, directions: ArrayLike) -> None:
+    def __init__(self, problem: Problem, directions: ArrayLike, frequencies: Array) -> None:
         stack, medium = problem.structure.stack, problem.structure.stack.above
         if problem.structure.periods or problem.eta.any():
             raise InputError("a far field needs a single scatterer, in 2D lit within its plane")
-        if not isinstance(medium, Medium) or stack.sheets or is_lossy(medium):
+        is_clear = isinstance(medium, Medium) and medium.loss_share(frequencies) <= UNFELT_LOSS
+        if not (isinstance(medium, Medium) and is_clear) or stack.sheets:
             raise InputError("a far field needs one lossless medium all round the shapes")
         if any(other is not medium for other in stack.media):
             raise InputError("a far field needs one and the same medium above and below")

@@ -11,17 +11,18 @@ import numpy as np
 
 from qnm_fenicsx.analysis.powers import blocks
 from qnm_fenicsx.geometry.resolution import is_opaque
-from qnm_fenicsx.materials.base import Array
 from qnm_fenicsx.materials.media import Medium
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.background import LayeredWave
 from qnm_fenicsx.maxwell.problem import Problem
-from qnm_fenicsx.maxwell.sites import is_lossy
 from qnm_fenicsx.modal.waves import Wave
 from qnm_fenicsx.solvers.blocks import summed
 from qnm_fenicsx.units import IMPEDANCE
 
 Order = tuple[int, ...]
 POLARIZATIONS = {"TM": [(1, 0)], "TE": [(0, 1)]}
+FADED = 6.0  # decay lengths, after which an order has 1e-5 of its power left
+MOST_ORDERS = 40  # evanescent ones that are followed on either side of the specular one
 
 
 def open_orders(
@@ -62,16 +63,17 @@ def order_powers(wave: Wave, from_below: bool) -> tuple[dict[Order, Array], Arra
     cells = problem.grid.cells
     inner = cells[~cells.stretched[:, axis]].bounds[:, axis]
     interface = stack.heights[-1 if from_below else 0] / problem.unit
-    shapes = [shape.bounds[0, axis] / problem.unit for shape in problem.structure.drawn]
-    depths = (interface - min([interface, *shapes]), interface - inner[0]) if from_below else (0, 0)
     clear = ~is_opaque(medium, problem.frequency(k))
     if not clear.any() and not cells.stretched[cells.corners[..., axis].mean(1) < interface].any():
         return powers, escaping
-    # In a lossy half-space, evanescent orders too carry power into the absorber.
-    clearance = min(shapes, default=interface) - inner[0]
-    is_absorbing = from_below and is_lossy(medium) and clearance > 0
-    # Beside a deeply buried shape, faster ones would overflow.
-    decay = 6 / max(clearance, depths[0] / 25) if is_absorbing else 0.0
+    lowest = _lowest_source(wave)
+    depths = (interface - min(interface, lowest), interface - inner[0]) if from_below else (0, 0)
+    decay = 0.0
+    if from_below and medium.is_lossy and np.isfinite(lowest):
+        # In a lossy half-space, evanescent orders too carry power into the absorber. None is finer
+        # than the mesh there, and beside a deeply buried shape faster ones would overflow.
+        finest = min(problem.periods) / (MOST_ORDERS ** (1 / len(problem.periods)))
+        decay = FADED / max(lowest - inner[0], depths[0] / 25, finest)
     for order, along, cosines in open_orders(problem, k, from_below, decay):
         travels = cosines.max() > 0 or not any(order)
         if not (travels or decay):
@@ -86,6 +88,15 @@ def order_powers(wave: Wave, from_below: bool) -> tuple[dict[Order, Array], Arra
         if travels:
             powers[order] = near * clear * (cosines > 0)
     return powers, escaping
+
+
+def _lowest_source(wave: Wave) -> float:
+    """The height of the lowest point that scatters or mixes light; infinite if there is none."""
+    problem = wave.drive.sites.problem
+    heights = [site.sampler.points[:, problem.dimension - 1] for site in wave.drive.sites.sources]
+    return problem.comm.allreduce(
+        min((h.min(initial=np.inf) for h in heights), default=np.inf), min
+    )
 
 
 def _amplitude(

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.sites import Site
 from qnm_fenicsx.modal.projector import Projector
 from qnm_fenicsx.modal.waves import Wave, transformed

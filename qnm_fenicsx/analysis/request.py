@@ -2,8 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
-from qnm_fenicsx.materials.base import Array
+import numpy as np
+
+from qnm_fenicsx.errors import InputError
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.options import Band
 from qnm_fenicsx.posing import is_within, parse_bands
 
@@ -30,3 +34,14 @@ class Request:
                 start, end = max(start, 0.99 * low), min(end, 1.01 * high)
             wanted.append((start, end))
         return list(parse_bands(wanted))
+
+    def seam(self, meshed: Sequence[Band]) -> float:
+        """A frequency between the pumps and their harmonics: if possible, between two bands."""
+        top, bottom = self.frequencies.max(), (self.harmonic or 1) * self.frequencies.min()
+        if top >= bottom:
+            raise InputError(
+                "under a dispersive medium and at an oblique angle, the pump's range must not "
+                "reach the harmonic's. Take the spectrum in two parts"
+            )
+        gaps = [np.sqrt(first[1] * second[0]) for first, second in pairwise(meshed)]
+        return float(next((gap for gap in gaps if top < gap < bottom), np.sqrt(top * bottom)))

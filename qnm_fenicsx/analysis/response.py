@@ -12,7 +12,7 @@ from qnm_fenicsx.analysis.far_field import FarField
 from qnm_fenicsx.analysis.request import Request
 from qnm_fenicsx.analysis.spectrum import Spectrum
 from qnm_fenicsx.errors import InputError
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.light import Dipole, PlaneWave
 from qnm_fenicsx.modal.depletion import deplete
 from qnm_fenicsx.modal.excitation import pump_drive
@@ -39,11 +39,20 @@ class Response:
         self.sites = Sites(self.problem, request.harmonic, kerr=request.depletion)
         self.drive_at = partial(pump_drive, self.sites, light)
         self._check_regions()
-        searched = {"modal": request.bands(bands), "modes-only": bands, "full-wave": ()}[
-            request.method
-        ]
-        modes = search.modes(searched, strict=request.method == "modes-only")
+        if request.method == "modal":
+            searched = request.bands(bands)
+            is_flat = not self.sites.sources and not isinstance(light, Dipole)
+            budget = search.budget(len(searched), () if is_flat else self._driven(), is_flat)
+            modes = search.modes(searched, budget)
+        else:
+            modes = search.modes(bands if request.method == "modes-only" else ())
         self.method = METHODS[request.method](search, request.tolerance, modes)
+
+    def _driven(self) -> list[int]:
+        """The sectors that the pump reaches."""
+        middle = slice(len(self.k) // 2, len(self.k) // 2 + 1)
+        loads = self.drive_at(self.k[middle], self.request.scale[middle]).loads(1e-3)
+        return self.search.teams.sectors.driven(loads.weights, loads.vectors)
 
     def _check_regions(self) -> None:
         """A plane wave's scattered field needs the stack's own field wherever there are shapes."""
@@ -117,7 +126,8 @@ class Response:
         return Field(frequency, self.problem, vector, 1, background if incident else None)
 
     def far_field(self, directions: ArrayLike) -> Array:
-        pattern = FarField(self.problem, directions)
+        frequencies = (self.request.harmonic or 1) * self.request.frequencies
+        pattern = FarField(self.problem, directions, frequencies)
         return pattern.of(self.waves(slice(None))[self.request.harmonic or 1])
 
     def _solve(self, rows: slice) -> tuple[dict[int, Wave], Columns]:

@@ -8,7 +8,7 @@ import numpy as np
 from mpi4py import MPI
 
 from qnm_fenicsx.io.tables import Tabular
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.modal.modes import Modes
 
 

@@ -10,8 +10,8 @@ from qnm_fenicsx.geometry.mirrors import mirror_planes
 from qnm_fenicsx.geometry.resolution import Resolution
 from qnm_fenicsx.geometry.simplices import Simplices, facet_vertices
 from qnm_fenicsx.geometry.singularities import WALL, Ridge, find_ridges
-from qnm_fenicsx.materials.base import Array
 from qnm_fenicsx.materials.media import Medium, pec
+from qnm_fenicsx.materials.tensors import Array
 
 # The constant of the error law in `_relative_size`, measured on strips and disks.
 # In 3D the cells at an edge are quarter-point ones, which need four levels fewer.

@@ -11,7 +11,7 @@ import ufl
 from mpi4py import MPI
 
 from qnm_fenicsx.geometry.simplices import Simplices, cell_type
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 
 
 @dataclass(frozen=True)

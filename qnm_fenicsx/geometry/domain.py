@@ -4,8 +4,8 @@ import numpy as np
 
 from qnm_fenicsx.geometry.resolution import Resolution
 from qnm_fenicsx.geometry.sizing import quantised
-from qnm_fenicsx.materials.base import Array
 from qnm_fenicsx.materials.media import Medium
+from qnm_fenicsx.materials.tensors import Array
 
 
 def length_unit(length: float) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from qnm_fenicsx.geometry.gmsh_model import Labelled
 from qnm_fenicsx.geometry.shapes import Shape
 from qnm_fenicsx.geometry.structure import Structure
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 
 Entity = tuple[int, int]
 

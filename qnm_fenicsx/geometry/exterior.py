@@ -12,8 +12,8 @@ import numpy as np
 from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.geometry.extrusion import Slice
 from qnm_fenicsx.geometry.resolution import Resolution
-from qnm_fenicsx.materials.base import Array
 from qnm_fenicsx.materials.media import Medium
+from qnm_fenicsx.materials.tensors import Array
 
 # The most grazing diffraction order that is still absorbed, as its normal wavenumber over k₀.
 GRAZING = {2: 0.01, 3: 0.05}
@@ -98,7 +98,7 @@ class Exterior:
 
     def _free_wavenumbers(self, medium: Medium) -> Array:
         resolution = self.resolution
-        along = resolution.k0[:, None] * resolution.eta + resolution.bloch
+        along = resolution.bloch_vectors
         squared = resolution.k0**2 * resolution.index_squared(medium)
         return _decaying_root(squared - np.sum(along**2, axis=1))
 
@@ -119,7 +119,7 @@ class Exterior:
         reach = resolution.travelling_wavenumber(medium) + resolution.envelope_wavenumber
         counts = [min(int((reach + 8 / distance) * p / (2 * np.pi)) + 1, 60) for p in periods]
         orders = np.array(list(product(*(range(-n, n + 1) for n in counts))))
-        along = (k0[:, None] * resolution.eta + resolution.bloch)[:, None, : len(periods)]
+        along = resolution.bloch_vectors[:, None, : len(periods)]
         along = along + 2 * np.pi * orders / periods
         squared = (k0**2 * resolution.index_squared(medium))[:, None] - np.sum(along**2, axis=2)
         normal = _decaying_root(squared)
@@ -131,8 +131,8 @@ class Exterior:
             -2 * np.sqrt(np.maximum(np.sum(along**2, axis=2) - reach**2, 0)) * distance
         )
         waves = _Waves(normal.ravel(), weight.ravel())
-        by_band = squared.reshape(len(resolution.bands), -1, len(orders))
-        if np.any(np.diff(np.sign(by_band.real), axis=1)):
+        by_band = np.split(squared, np.cumsum(list(map(len, resolution.by_band)))[:-1])
+        if any(np.diff(np.sign(part.real), axis=0).any() for part in by_band):
             ratios = np.geomspace(GRAZING[resolution.dimension], 0.3, 12)
             waves.normal = np.concatenate([waves.normal, *np.outer([1, -1j], ratios * k0.min())])
             waves.weight = np.concatenate([waves.weight, *[10 * ratios**2] * 2])

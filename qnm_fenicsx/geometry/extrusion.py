@@ -11,7 +11,7 @@ from qnm_fenicsx.geometry.simplices import (
     facet_vertices,
     node_element,
 )
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import gmsh
 import numpy as np
 
 from qnm_fenicsx.geometry.gmsh_model import box_of
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import numpy as np
 
 from qnm_fenicsx.errors import InputError, QnmError, SolveError
 from qnm_fenicsx.geometry.simplices import BARE, Simplices, keys_of, node_element
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 
 OPTIONS = {
     "General.Terminal": 0,

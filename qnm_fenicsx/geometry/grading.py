@@ -17,7 +17,7 @@ from qnm_fenicsx.geometry.simplices import (
     node_element,
     reference_vertices,
 )
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 
 RATIO = 0.3
 

@@ -8,7 +8,8 @@ import numpy as np
 from qnm_fenicsx.geometry.shapes import Shape
 from qnm_fenicsx.geometry.simplices import BARE, Simplices
 from qnm_fenicsx.geometry.structure import GmshGeometry, Structure
-from qnm_fenicsx.materials.base import Array, Material
+from qnm_fenicsx.materials.base import Material
+from qnm_fenicsx.materials.tensors import Array
 
 
 def why_not_mirrored(structure: Structure, dimension: int, axis: int, bloch: Array) -> str | None:
@@ -21,7 +22,7 @@ def why_not_mirrored(structure: Structure, dimension: int, axis: int, bloch: Arr
     if axis == dimension - 1 and (len(set(stack.media)) > 1 or stack.sheets):
         return "the stack breaks it"
     for material in structure.materials:
-        tensors = material.tensors if isinstance(material, Material) else []  # type: ignore[attr-defined]
+        tensors = material.tensors if isinstance(material, Material) else []
         if any((np.outer(flip, flip) * tensor != tensor).any() for tensor in tensors):
             return f"the tensors of {material.label} break it"  # type: ignore[union-attr]
     shapes = structure.drawn

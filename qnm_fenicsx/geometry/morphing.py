@@ -10,8 +10,8 @@ from qnm_fenicsx.geometry.shapes import Shape
 from qnm_fenicsx.geometry.simplices import Simplices, facet_vertices
 from qnm_fenicsx.geometry.sliding import Sliding
 from qnm_fenicsx.geometry.structure import Structure
-from qnm_fenicsx.materials.base import Array
 from qnm_fenicsx.materials.media import pec
+from qnm_fenicsx.materials.tensors import Array
 
 ROUGH = 3e-3  # how far, over its size, a mesh may stray from a shape's curved face
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from qnm_fenicsx.errors import InputError, not_negative, reals
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 
 
 def _cross(a: Array, b: Array) -> Array:

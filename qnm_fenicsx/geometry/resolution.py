@@ -7,15 +7,22 @@ from math import factorial
 import numpy as np
 
 from qnm_fenicsx.geometry.structure import Bulk, Structure
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.dispersion import Dispersion, undamped_resonances
 from qnm_fenicsx.materials.media import Medium, PerfectConductor
+from qnm_fenicsx.materials.prism import Prism
 from qnm_fenicsx.materials.sheets import Sheet
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.options import Band, MeshOptions
+from qnm_fenicsx.rational import Rational
 from qnm_fenicsx.units import IMPEDANCE, SPEED_OF_LIGHT
 
 DEFAULT_DEGREE = {2: 5, 3: 3}
 # What each degree reaches at a few cells to the wavelength. Higher degrees share the last figure.
 DEFAULT_ACCURACY = {1: 1e-2, 2: 1e-3, 3: 2e-4, 4: 5e-6, 5: 5e-7}
+# Between two frequencies that the mesh is made for, ε or σ changes by about this share at most.
+LARGEST_CHANGE = 0.3
+DENSE = 513  # frequencies in a band at which that is looked for: enough for a line with Q = 500
+CLEARANCE = 1e-3  # from an undamped resonance, relatively: no mesh resolves the waves at one
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,7 @@ class Resolution:
     has_plasmons: bool  # false for 2D TE, whose field has no component across an interface
     options: MeshOptions
     sources: tuple[Array, ...] = ()  # points that the mesh must hold
+    prism: Prism | None = None  # whose index multiplies eta
 
     @property
     def degree(self) -> int:
@@ -45,17 +53,29 @@ class Resolution:
             return accuracy
         # A plasmon's line is at least as wide as its sheet's damping. Stay far inside it.
         rates = [
-            pole.damping / self.frequencies.max()
+            _relative_damping(term, self.frequencies)
             for sheet in self.structure.materials
             if isinstance(sheet, Sheet)
-            for pole in sheet.poles
-            if pole.damping > 0
+            for term in sheet.poles
         ]
+        rates = [rate for rate in rates if rate > 0]
         return float(np.clip(3e-3 * min(rates, default=1.0), accuracy / 30, accuracy))
 
     @cached_property
     def frequencies(self) -> Array:
-        return np.concatenate([np.geomspace(low, high, 17) for low, high in self.bands])
+        return np.concatenate(self.by_band)
+
+    @cached_property
+    def by_band(self) -> list[Array]:
+        """Frequencies across each band, with more of them where a material changes quickly."""
+        materials = [m for m in self.structure.materials if isinstance(m, Medium | Sheet)]
+        return [_following(band, [m for m in materials if m.poles]) for band in self.bands]
+
+    @property
+    def bloch_vectors(self) -> Array:
+        """At each frequency."""
+        along = self.k0 * (self.prism.index(self.frequencies) if self.prism else 1)
+        return along[:, None] * self.eta + self.bloch
 
     @property
     def k0(self) -> Array:
@@ -101,7 +121,7 @@ class Resolution:
     @property
     def envelope_wavenumber(self) -> float:
         """What taking out the Bloch phase adds to the wavenumber of a wave that runs against it."""
-        return float(self.k0.max() * np.linalg.norm(self.eta) + np.linalg.norm(self.bloch))
+        return float(np.linalg.norm(self.bloch_vectors, axis=1).max())
 
     def surface_wavenumber(self, first: Bulk, second: Bulk) -> float:
         """Of the plasmon on a flat interface, kept finite where it diverges."""
@@ -154,6 +174,43 @@ class Resolution:
         free = self.k0 * around / strength.min(axis=1)
         # Solves q = free · (1 + coth(q gap)) / 2, closely, in both limits.
         return np.maximum(free, free / 4 + np.sqrt(free**2 / 16 + free / (2 * gap)))
+
+
+def _relative_damping(term: Dispersion, frequencies: Array) -> float:
+    """The least share of the frequency at which a term's currents die; 0 if they do not."""
+    if isinstance(term.law, Rational):
+        return 2 * np.mean(np.imag(term.law.poles or 0)) / frequencies.max() * term.is_lossy
+    chi = term.susceptibility(frequencies)
+    return float(np.min(-chi.imag / np.maximum(np.abs(chi), 1e-300)))
+
+
+def _following(band: Band, materials: list[Medium | Sheet]) -> Array:
+    frequencies = np.geomspace(*band, 17)
+    if not materials:
+        return frequencies
+    dense = np.geomspace(*band, DENSE)
+    undamped = [f for material in materials for f in undamped_resonances(material.poles)]
+    for resonance in undamped:
+        frequencies, dense = (
+            f[np.abs(f / resonance - 1) > CLEARANCE] for f in (frequencies, dense)
+        )
+    if len(dense) < 2:
+        return np.array(band)
+    lengths = np.zeros(len(dense))
+    for material in materials:
+        if isinstance(material, Sheet):
+            values, floor = material.conductivity_tensor(dense), 1e-300
+        else:
+            values, floor = material.permittivity_tensor(dense), 1.0
+        values = np.diagonal(values, axis1=1, axis2=2)
+        steps = np.abs(np.diff(values, axis=0)) / np.maximum(np.abs(values[1:]), floor)
+        lengths[1:] = np.maximum(lengths[1:], steps.max(axis=1))
+    lengths = np.cumsum(lengths)
+    # What the even grid follows already needs no more points.
+    at_grid = np.interp(frequencies, dense, lengths)
+    is_quick = np.r_[False, np.diff(at_grid) > LARGEST_CHANGE, False]
+    marks = dense[np.flatnonzero(np.diff(lengths // LARGEST_CHANGE)) + 1]
+    return np.union1d(frequencies, marks[is_quick[np.searchsorted(frequencies, marks)]])
 
 
 def is_opaque(medium: Medium, frequencies: Array) -> Array:

@@ -14,9 +14,9 @@ import numpy as np
 
 from qnm_fenicsx.errors import InputError, not_negative, positive, reals
 from qnm_fenicsx.geometry.outline import Outline
-from qnm_fenicsx.materials.base import Array
 from qnm_fenicsx.materials.media import Medium, PerfectConductor
 from qnm_fenicsx.materials.sheets import Sheet
+from qnm_fenicsx.materials.tensors import Array
 
 AnyMaterial = Medium | Sheet | PerfectConductor
 

@@ -11,7 +11,7 @@ from typing import Any, Self
 import basix
 import numpy as np
 
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 
 # Tags of facets that carry no material. An outer facet that is BARE is a perfect conductor.
 BARE, MAGNETIC_WALL = -1, -2

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from qnm_fenicsx.geometry.simplices import BARE, Simplices, keys_of, reference_vertices
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 
 # A smaller bend is taken for the faceting of a smooth surface.
 SMOOTH = np.cos(np.radians(15))

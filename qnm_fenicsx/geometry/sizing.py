@@ -11,9 +11,9 @@ from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.geometry.features import Feature
 from qnm_fenicsx.geometry.gmsh_model import Labelled, box_of
 from qnm_fenicsx.geometry.resolution import Resolution
-from qnm_fenicsx.materials.base import Array
 from qnm_fenicsx.materials.media import Medium
 from qnm_fenicsx.materials.sheets import Sheet
+from qnm_fenicsx.materials.tensors import Array
 
 GROWTH = {2: 0.6, 3: 0.55}  # of the size, per unit of distance from what needs small cells
 SPOT_GROWTH = {2: 0.5, 3: 0.8}  # the same round a corner, where the field goes as a power

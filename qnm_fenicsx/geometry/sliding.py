@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from qnm_fenicsx.geometry.simplices import Simplices, adjugates, barycentric, node_element
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 
 PARALLEL = np.tan(np.radians(5) / 2) ** 2  # normals this close belong to one smooth surface
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from qnm_fenicsx.errors import InputError, positive, reals
 from qnm_fenicsx.geometry.shapes import AnyMaterial, Shape
-from qnm_fenicsx.materials.base import Array
 from qnm_fenicsx.materials.media import Medium, PerfectConductor, vacuum
 from qnm_fenicsx.materials.sheets import Sheet
+from qnm_fenicsx.materials.tensors import Array
 
 Bulk = Medium | PerfectConductor
 

@@ -1,6 +1,7 @@
 """The [materials] tables of a case file."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,6 +14,8 @@ from qnm_fenicsx.io.case_table import (
     Band,
     File,
     Flag,
+    InContext,
+    Length,
     Lengths,
     Reader,
     Real,
@@ -33,11 +36,15 @@ from qnm_fenicsx.io.case_table import (
 )
 from qnm_fenicsx.io.text import choose, located
 from qnm_fenicsx.materials.base import Material
-from qnm_fenicsx.materials.media import Medium, Pole, pec, vacuum
-from qnm_fenicsx.materials.sheets import Graphene, Sheet, SheetPole
+from qnm_fenicsx.materials.dispersion import Pole, SheetPole
+from qnm_fenicsx.materials.kubo import graphene, kubo_graphene
+from qnm_fenicsx.materials.measured import Measured, monolayer, uniaxial
+from qnm_fenicsx.materials.media import Medium, pec, vacuum
+from qnm_fenicsx.materials.sheets import Sheet
 from qnm_fenicsx.materials.tensors import tmd_monolayer, zincblende
 
 BUILT_IN = {"vacuum": vacuum, "pec": pec}
+_FIT_KEYS = ("fit_band", "tolerance", "max_poles")
 
 
 class _Line(Table):
@@ -116,8 +123,10 @@ class _Law(Table):
 
 
 class _Carriers(Table):
-    fermi_level: Annotated[float, real(q.ENERGY)]
-    relaxation_time: Annotated[float, q.lifetime]
+    fermi_level: Annotated[float, real(q.ENERGY)] = DEFAULT
+    relaxation_time: Annotated[float, q.lifetime] = DEFAULT
+    carrier_density: Annotated[float, real(q.SHEET_DENSITY)] = DEFAULT
+    mobility: Annotated[float, real(q.MOBILITY)] = DEFAULT
 
 
 class MediumTable(_Bulk, _Law):
@@ -142,13 +151,16 @@ class GrapheneTable(_Flat, _Law, _Carriers):
     temperature: Annotated[float, real(q.TEMPERATURE)] = DEFAULT
 
 
-class _Fitted(Table):
+class _Data(Table):
+    """Any of the first three keys asks for one fit of Lorentz lines, in place of the data."""
+
     fit_band: Band = DEFAULT
     tolerance: Real = DEFAULT
     max_poles: Whole = DEFAULT
+    allow_gain: Flag = DEFAULT
 
 
-class _FromFile(_Fitted):
+class _FromFile(_Data):
     file: File
     columns: Annotated[Any, as_list] = DEFAULT
     unit: Text = DEFAULT
@@ -163,43 +175,75 @@ class SheetDataTable(_Flat, _FromFile):
     pass
 
 
-class KuboTable(_Flat, _Fitted, _Carriers):
+class KuboTable(_Flat, _Data, _Carriers):
     temperature: Annotated[float, real(q.TEMPERATURE)]
 
 
-def _from_file(
-    is_sheet: bool, file: Path, fit_band: tuple[float, float], **options: Any
-) -> Material:
+class NamedTable(_Bulk, _Data):
+    name: Text
+    page: Text = DEFAULT
+    normal: Annotated[str, one_of("x", "y", "z")] = DEFAULT
+    angle: Angle = DEFAULT
+    valid_band: Band = DEFAULT
+
+
+def _part(raw: object, context: dict[str, Any]) -> Any:
+    """A material that another is made from: its name, or its table."""
+    return context["resolve"](raw)
+
+
+def _axis(raw: object) -> Any:
+    return reals(q.NUMBER)(raw) if isinstance(raw, list) else choose("axis", raw, "xyz")
+
+
+class FilmTable(_Flat):
+    medium: Annotated[Any, InContext(_part)]
+    thickness: Length
+
+
+class UniaxialTable(_Bulk):
+    ordinary: Annotated[Any, InContext(_part)]
+    extraordinary: Annotated[Any, InContext(_part)]
+    axis: Annotated[Any, _axis]
+
+
+def _from_file(is_sheet: bool, file: Path, **options: Any) -> Material:
     from qnm_fenicsx.io.data_files import read_material
 
     reading = {key: options.pop(key, None) for key in ("columns", "unit", "convention")}
-    data = read_material(file, **reading)
-    if data.is_sheet != is_sheet:
+    bare = read_material(file, **reading, allow_gain=options.get("allow_gain", False))
+    if bare.is_sheet != is_sheet:
         raise InputError(
             f'{file} holds a sheet conductivity: set model = "sheet"'
-            if data.is_sheet
-            else f"{file} holds a bulk material: remove the key model"
+            if bare.is_sheet
+            else f"{file} holds a bulk material: remove the key model, or make a monolayer of it"
         )
-    return data.fit(fit_band, **options)
+    return replace(bare, **options)
 
 
-def _kubo(fit_band: tuple[float, float], **options: Any) -> Material:
-    from qnm_fenicsx.materials.kubo import kubo_graphene
+def _named(entry_name: str, **options: Any) -> Material:
+    from qnm_fenicsx.io.database import material
 
-    carriers = {key: options.pop(key) for key in (*_Carriers.readers, "temperature")}
-    return kubo_graphene(**carriers).fit(fit_band, **options)
+    return material(entry_name, **options)
 
 
-_MODELS: dict[str, tuple[type[Table], Callable[..., Material]]] = {
+_Models = dict[str, tuple[type[Table], Callable[..., Material]]]
+_MODELS: _Models = {
     "medium": (MediumTable, Medium),
     "sellmeier": (SellmeierTable, Medium.sellmeier),
     "sheet": (SheetTable, Sheet),
-    "graphene": (GrapheneTable, Graphene),
-    "kubo": (KuboTable, _kubo),
+    "graphene": (GrapheneTable, graphene),
+    "kubo": (KuboTable, kubo_graphene),
+    "monolayer": (FilmTable, monolayer),
+    "uniaxial": (UniaxialTable, uniaxial),
 }
-_FILE_MODELS: dict[str, tuple[type[Table], Callable[..., Material]]] = {
-    "medium": (MediumDataTable, partial(_from_file, False)),
-    "sheet": (SheetDataTable, partial(_from_file, True)),
+# The models that a key brings with it.
+_SOURCES: dict[str, _Models] = {
+    "file": {
+        "medium": (MediumDataTable, partial(_from_file, False)),
+        "sheet": (SheetDataTable, partial(_from_file, True)),
+    },
+    "name": {"medium": (NamedTable, _named)},
 }
 
 
@@ -208,26 +252,55 @@ def read_materials(raw: object, folder: Path, span: tuple[float, float]) -> dict
     with located("materials"):
         tables = as_table(raw)
     materials: dict[str, Any] = dict(BUILT_IN)
-    for name, table in tables.items():
-        place = f"materials.{name}"
-        with located(place):
-            if name.lower() in BUILT_IN:
-                raise InputError(f"{name} is built in: give this material another name")
-            models = _MODELS if entry(table, "file") is None else _FILE_MODELS
-            schema, make = models[_model(table, models)]
-        arguments = schema.read(place, table, folder=folder).given("model")
-        if issubclass(schema, _Fitted):
-            arguments.setdefault("fit_band", span)
-        with located(place):
-            materials[name] = make(**arguments, name=name)
+
+    def resolve(within: tuple[str, ...], raw: object) -> Any:
+        if isinstance(raw, dict):
+            return _material("its table", "", raw, folder, span, partial(resolve, within))
+        name = choose("material", raw, [*BUILT_IN, *tables])
+        if name in within:
+            raise InputError(f"{name} is made from itself")
+        if name not in materials:
+            parts = partial(resolve, (*within, name))
+            materials[name] = _material(
+                f"materials.{name}", name, tables[name], folder, span, parts
+            )
+        return materials[name]
+
+    for name in tables:
+        if name.lower() in BUILT_IN:
+            raise InputError(
+                f"materials.{name}: {name} is built in: give this material another name"
+            )
+        resolve((), name)
     return materials
 
 
-def _model(table: object, models: dict[str, tuple[type[Table], Any]]) -> str:
+def _material(
+    place: str, name: str, table: object, folder: Path, span: tuple[float, float], resolve: Reader
+) -> Material:
+    with located(place):
+        models = next((m for key, m in _SOURCES.items() if entry(table, key) is not None), _MODELS)
+        schema, make = models[_model(table, models)]
+    arguments = schema.read(place, table, folder=folder, resolve=resolve).given("model")
+    fit = {key: arguments.pop(key) for key in _FIT_KEYS if key in arguments}
+    if "name" in arguments:
+        arguments["entry_name"] = arguments.pop("name")
+    with located(place):
+        material = make(**arguments, name=name)
+        if not isinstance(material, Measured):
+            if fit:
+                raise InputError(f"is made of poles already, so it takes no {next(iter(fit))}")
+            return material
+        if fit:
+            return material.fit(fit.pop("fit_band", span), **fit)
+        return replace(material, case_band=span)
+
+
+def _model(table: object, models: _Models) -> str:
     if (word := entry(table, "model")) is not None:
         return choose("model", word, models)
     known = [key for schema, _ in models.values() for key in schema.readers]
-    for key in with_known_keys(table, dict.fromkeys([*known, "file"])):
+    for key in with_known_keys(table, dict.fromkeys([*known, *_SOURCES])):
         owners = [model for model, (schema, _) in models.items() if key in schema.readers]
         if owners and "medium" not in owners:
             choices = " or ".join(f'"{owner}"' for owner in owners)

@@ -25,7 +25,7 @@ from qnm_fenicsx.io.case_table import (
     tensor,
 )
 from qnm_fenicsx.io.text import choose, located, shown
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.light import JONES_VECTORS, Dipole, PlaneWave
 
 DEFAULT_POINTS = 201
@@ -72,10 +72,14 @@ def read_light(tables: dict[str, Any], periods: int) -> PlaneWave | Dipole | Non
         return PlaneWave(**arguments)
 
 
+def _bloch_vector(raw: object) -> list[float]:
+    return reals(q.WAVE_VECTOR)(raw if isinstance(raw, list) else [raw])
+
+
 class ModesTable(Table):
     band: Band = DEFAULT
     min_q: Positive = DEFAULT
-    bloch_vector: Annotated[Any, reals(q.WAVE_VECTOR)] = DEFAULT
+    bloch_vector: Annotated[Any, _bloch_vector] = DEFAULT
 
 
 def _harmonic(raw: object) -> int:

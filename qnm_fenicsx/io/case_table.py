@@ -14,6 +14,21 @@ from qnm_fenicsx.io.text import choose, located, shown, suggest_file
 # Stands for the default of the Python object, which `Table.given` leaves to it.
 DEFAULT: Any = None
 Reader = Callable[[Any], Any]
+# Other words for a key, each with one reading.
+SPELLINGS = {
+    **dict.fromkeys(("polarisation", "pol"), "polarization"),
+    **dict.fromkeys(("n", "refractive_index"), "index"),
+    **dict.fromkeys(("eps", "permittivity"), "epsilon"),
+    **dict.fromkeys(("angle_of_incidence", "incidence_angle"), "angle"),
+    **dict.fromkeys(("fermi_energy", "chemical_potential"), "fermi_level"),
+    **dict.fromkeys(("scattering_time", "tau"), "relaxation_time"),
+    **dict.fromkeys(("periods", "pitch"), "period"),
+    "centre": "center",
+    "permeability": "mu",
+    "conductivity": "sigma",
+    "substrate": "below",
+    "superstrate": "above",
+}
 
 
 @dataclass(frozen=True)
@@ -69,10 +84,15 @@ def as_list(raw: object) -> list[Any]:
     return raw
 
 
+def _key(spelling: str, keys: Any) -> str:
+    key = re.sub(r"[-\s]", "_", spelling.strip())
+    return key if key in keys or (usual := SPELLINGS.get(key.lower())) not in keys else str(usual)
+
+
 def with_known_keys(raw: object, keys: Any) -> dict[str, Any]:
     entries: dict[str, Any] = {}
     for spelling, value in as_table(raw).items():
-        key = choose("key", spelling.replace("-", "_"), keys)
+        key = choose("key", _key(spelling, keys), keys)
         if key in entries:
             raise InputError(f"the key '{key}' is given twice")
         entries[key] = value

@@ -1,19 +1,22 @@
 """One quantity of a material against frequency, from a table's column or from a formula."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import pairwise
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 
 from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.io import quantities as q
 from qnm_fenicsx.io.data_columns import HEADINGS, Heading, axis_units
 from qnm_fenicsx.io.data_table import Block
 from qnm_fenicsx.io.text import located, shown
-from qnm_fenicsx.materials.base import Array
 from qnm_fenicsx.materials.data import spelt
+from qnm_fenicsx.materials.formulas import formula_index
+from qnm_fenicsx.materials.tensors import Array
+from qnm_fenicsx.units import from_wavelength, um
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +44,7 @@ def table_curves(blocks: list[Block], unit: str | None = None) -> list[Curve]:
     strangers = [h.text for block in blocks for h in block.headings if h.text and not h.role]
     if strangers and len(pieces) < 2:
         raise InputError(f"unknown column {shown(strangers[0])}. The columns are {HEADINGS}")
-    return [_curve(role, parts) for role, parts in pieces.items()]
+    return [curve_of(role, parts) for role, parts in pieces.items()]
 
 
 def _samples(block: Block, axis: int, column: int, unit: str | None) -> Array:
@@ -91,7 +94,8 @@ def _scale(heading: Heading) -> float:
     return q.CONDUCTIVITY.unit(heading.unit).to_si("1")
 
 
-def _curve(role: str, parts: list[Array]) -> Curve:
+def curve_of(role: str, parts: list[Array], refuse_conflicts: bool = True) -> Curve:
+    """From rows of frequency, value and line number."""
     parts = sorted((part for part in parts if part.size), key=lambda part: part[:, 0].min())
     for lower, upper in pairwise(parts):
         if upper[:, 0].min() < lower[:, 0].max() and not np.array_equal(lower[:, :2], upper[:, :2]):
@@ -106,18 +110,22 @@ def _curve(role: str, parts: list[Array]) -> Curve:
     values = np.bincount(group, rows[:, 1]) / counts
     # Repeated rows come from rounded wavelengths, and then differ only a little.
     allowed = 0.1 * np.maximum(np.abs(values), 0.1 * np.abs(values).max())
-    if (is_far := np.abs(rows[:, 1] - values[group]) > allowed[group]).any():
+    if refuse_conflicts and (is_far := np.abs(rows[:, 1] - values[group]) > allowed[group]).any():
         twins = rows[group == group[is_far][0]]
         raise InputError(
             f"lines {twins[0, 2]:.0f} and {twins[-1, 2]:.0f} give {role} = {twins[0, 1]:g} and "
             f"{twins[-1, 1]:g} at the same {spelt(twins[0, 0])}. Remove the wrong one"
         )
     band = float(frequencies[0]), float(frequencies[-1])
-    return Curve(role, band, partial(_interpolate, frequencies, values), frequencies, values)
-
-
-def _interpolate(frequencies: Array, values: Array, at: Array) -> Array:
-    from scipy.interpolate import PchipInterpolator
-
     # It never overshoots, so a loss that is not negative stays so.
-    return PchipInterpolator(frequencies, values)(at)
+    return Curve(role, band, PchipInterpolator(frequencies, values), frequencies, values)
+
+
+def formula_curve(number: int, coefficients: list[float], ends: Sequence[float]) -> Curve:
+    """A formula of refractiveindex.info, between two wavelengths in µm."""
+    band = from_wavelength(max(ends) * um), from_wavelength(min(ends) * um)
+    return Curve("n", band, partial(_index, number, coefficients))
+
+
+def _index(number: int, coefficients: list[float], frequency: Array) -> Array:
+    return formula_index(number, coefficients, from_wavelength(frequency) / um)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,10 +13,12 @@ from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.io.data_curves import Curve, table_curves
 from qnm_fenicsx.io.data_table import read_blocks
 from qnm_fenicsx.io.text import choose, located, read_text
-from qnm_fenicsx.materials.base import Array
 from qnm_fenicsx.materials.data import MaterialData, spelt
+from qnm_fenicsx.materials.measured import MeasuredMedium, MeasuredSheet, measured
+from qnm_fenicsx.materials.tensors import Array
 
 CONVENTIONS = ("exp(+jwt)", "exp(-iwt)")
+_IF_MEANT = "If gain is meant, set allow_gain"
 _PAIRS = (("n", "k"), ("eps1", "eps2"), ("sigma1", "sigma2"))
 
 
@@ -25,10 +28,11 @@ def read_material(
     columns: Sequence[str] | None = None,
     unit: str | None = None,
     convention: str | None = None,
-) -> MaterialData:
+    **options: Any,
+) -> MeasuredMedium | MeasuredSheet:
     """Read refractiveindex.info's YAML or CSV, or a table of n and k, ε, or sheet conductivity.
 
-    `.fit(band)` of the result is a material. The options say what a table does not:
+    The result is a material. Keywords such as `chi3` go to it; these say what a table does not:
     columns: its headings, such as ["wavelength (nm)", "n", "k"].
     unit: that of its wavelength, frequency or energy.
     convention: "exp(+jwt)" or "exp(-iwt)", which a table of conductivity needs.
@@ -51,16 +55,19 @@ def read_material(
             curves = yaml_curves(text)
         else:
             curves = table_curves(read_blocks(text, columns), unit)
-        return _combine(path.name, curves, convention)
+        data = combined(path.name, curves, convention, bool(options.get("allow_gain")))
+    return measured(data, **options)
 
 
-def _combine(source: str, curves: list[Curve], convention: str | None) -> MaterialData:
+def combined(
+    source: str, curves: list[Curve], convention: str | None = None, allow_gain: bool = False
+) -> MaterialData:
     first, second = _pair(curves)
     notes, sign = [], 0.0
     if second is None:
         notes.append("the file gives no k, so the material is taken to be lossless")
     else:
-        sign = _imaginary_sign(first, second, convention)
+        sign = _imaginary_sign(first, second, convention, allow_gain)
         if second.role == "eps2" and convention is None and second.values.any():
             notes.append(f"{'positive' if sign < 0 else 'negative'} Im ε in the file is loss")
     used = [first, second] if second else [first]
@@ -74,8 +81,9 @@ def _combine(source: str, curves: list[Curve], convention: str | None) -> Materi
         band=band,
         frequencies=np.unique(np.concatenate([curve.frequencies for curve in used])),
         notes=tuple(notes),
-        _law=partial(_values, first, second, sign),
-        _aim=1e-3 if first.frequencies.size else 1e-5,
+        values=partial(_values, first, second, sign),
+        is_lossy=second is not None and bool(second.values.any() or first.role == "sigma1"),
+        aim=1e-3 if first.frequencies.size else 1e-5,
     )
 
 
@@ -101,13 +109,13 @@ def _pair(curves: list[Curve]) -> tuple[Curve, Curve | None]:
     )
 
 
-def _imaginary_sign(first: Curve, second: Curve, convention: str | None) -> float:
+def _imaginary_sign(first: Curve, second: Curve, convention: str | None, allow_gain: bool) -> float:
     """What turns the second column into the imaginary part in exp(+jωt)."""
     stated = {None: 0.0, CONVENTIONS[0]: 1.0, CONVENTIONS[1]: -1.0}[convention]
     options = " or ".join(f'"{name}"' for name in CONVENTIONS)
     if first.role == "sigma1":
-        if first.values.sum() < 0:
-            raise InputError("Re σ is negative, which is gain. Only passive data can be fitted")
+        if first.values.sum() < 0 and not allow_gain:
+            raise InputError(f"Re σ is negative {_range(first, -1)}, which is gain. {_IF_MEANT}")
         if not stated:
             raise InputError(
                 f"the sign of Im σ depends on the time convention: set convention to {options}. "
@@ -119,19 +127,27 @@ def _imaginary_sign(first: Curve, second: Curve, convention: str | None) -> floa
         # Noise may well make the k of a clear material negative, but not large.
         if second.values.max() <= 0 and is_negative and stated > 0:
             return 1.0
-        if is_negative and (second.values.max() <= 0 or second.values.min() < -0.1):
+        is_gain = is_negative and (second.values.max() <= 0 or second.values.min() < -0.1)
+        if is_gain and not allow_gain:
             raise InputError(
-                "k is negative, which is gain, as k ≥ 0 means loss. If the column is Im n in "
-                f'{CONVENTIONS[0]}, set convention = "{CONVENTIONS[0]}"'
+                f"k is negative {_range(second, -1)}, which is gain, as k ≥ 0 means loss. If the "
+                f'column is Im n in {CONVENTIONS[0]}, set convention = "{CONVENTIONS[0]}". '
+                f"{_IF_MEANT}"
             )
         return -1.0
     passive = 1.0 if is_negative else -1.0
-    if stated == -passive and second.values.any():
+    if stated == -passive and second.values.any() and not allow_gain:
         raise InputError(
-            f"Im ε has the sign of gain in {convention}, and only passive data can be fitted. "
-            "Check the convention"
+            f"Im ε has the sign of gain in {convention} {_range(second, stated)}. Check the "
+            f"convention. {_IF_MEANT}"
         )
-    return passive
+    return stated or passive
+
+
+def _range(curve: Curve, sign: float) -> str:
+    """Where a column has this sign."""
+    where = curve.frequencies[sign * curve.values > 0]
+    return f"within {spelt(*sorted({where[0], where[-1]}))}"
 
 
 def _values(first: Curve, second: Curve | None, sign: float, frequency: Array) -> Array:

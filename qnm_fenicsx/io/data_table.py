@@ -11,7 +11,7 @@ from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.io import quantities as q
 from qnm_fenicsx.io.data_columns import HEADINGS, Heading, read_heading
 from qnm_fenicsx.io.text import shown
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 
 # In the order that settles a tie; a space stands for any run of white space.
 _SEPARATORS = ";|\t, "

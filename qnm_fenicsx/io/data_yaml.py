@@ -1,19 +1,16 @@
 """The YAML files of the refractiveindex.info database. Their wavelengths are in µm."""
 
 import re
-from functools import partial
 from typing import Any
 
 import yaml
 
 from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.io import quantities as q
-from qnm_fenicsx.io.data_curves import Curve, table_curves
+from qnm_fenicsx.io.data_curves import Curve, formula_curve, table_curves
 from qnm_fenicsx.io.data_table import read_blocks
 from qnm_fenicsx.io.text import choose, located, shown
-from qnm_fenicsx.materials.base import Array
-from qnm_fenicsx.materials.formulas import COEFFICIENT_COUNTS, formula_index
-from qnm_fenicsx.units import from_wavelength, um
+from qnm_fenicsx.materials.formulas import COEFFICIENT_COUNTS
 
 _TABLES = {
     "tabulated nk": ("n", "k"),
@@ -84,9 +81,4 @@ def _formula(number: int, fields: dict[str, Any]) -> Curve:
     ends = _numbers(fields, "range" if "range" in fields else "wavelength_range")
     if len(ends) != 2 or not 1e-30 < min(ends) < max(ends):
         raise InputError(f"wavelength_range must be two positive wavelengths, not {shown(ends)}")
-    band = from_wavelength(max(ends) * um), from_wavelength(min(ends) * um)
-    return Curve("n", band, partial(_index, number, coefficients))
-
-
-def _index(number: int, coefficients: list[float], frequency: Array) -> Array:
-    return formula_index(number, coefficients, from_wavelength(frequency) / um)
+    return formula_curve(number, coefficients, ends)

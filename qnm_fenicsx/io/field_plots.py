@@ -14,7 +14,7 @@ from qnm_fenicsx.io.figures import figure_of, new_figure
 from qnm_fenicsx.io.pieces import lattice, sample
 from qnm_fenicsx.io.rendering import RenderError, render
 from qnm_fenicsx.io.views import View, choose_view, outlines
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.modal.field import Field
 from qnm_fenicsx.modal.modes import Mode
 from qnm_fenicsx.parallel import together

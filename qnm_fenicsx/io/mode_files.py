@@ -16,20 +16,29 @@ from qnm_fenicsx.geometry.resolution import Resolution
 from qnm_fenicsx.geometry.simplices import Simplices
 from qnm_fenicsx.geometry.structure import Structure
 from qnm_fenicsx.io.atomic import replacing
-from qnm_fenicsx.materials.base import Array
-from qnm_fenicsx.materials.media import Medium, pec
+from qnm_fenicsx.io.stored_materials import (
+    first_version_fits,
+    fit_arrays,
+    material_numbers,
+    windows_from,
+)
+from qnm_fenicsx.materials.dispersion import RealAxisLaw
+from qnm_fenicsx.materials.media import pec
+from qnm_fenicsx.materials.piecewise import Window
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.problem import Discretisation, Problem
+from qnm_fenicsx.modal.fit_errors import fit_errors
 from qnm_fenicsx.modal.modes import Modes
 from qnm_fenicsx.options import SolverOptions
 from qnm_fenicsx.parallel import on_root, together
 from qnm_fenicsx.posing import require_within
 from qnm_fenicsx.solvers.eigen import Eigenpairs
 
-FORMAT, VERSION = "qnm-fenicsx modes", 1
+FORMAT, VERSION = "qnm-fenicsx modes", 2
 ROWS_AT_ONCE = 4096
 
 
-def _physics(structure: Structure, eta: Array, bloch: Array) -> dict[str, Array]:
+def _physics(structure: Structure, eta: Array, bloch: Array, bands: Any) -> dict[str, Array]:
     """All that the modes depend on, as numbers. Nonlinear coefficients and power may change."""
     numbers: dict[str, Any] = {
         "periods": structure.periods,
@@ -42,12 +51,7 @@ def _physics(structure: Structure, eta: Array, bloch: Array) -> dict[str, Array]
     materials: list[Any] = structure.materials
     for i, material in enumerate(materials, start=1):
         if material is not pec:
-            is_bulk = isinstance(material, Medium)
-            numbers[f"material {i}"] = material.tensors[: 2 if is_bulk else 1]
-            for j, pole in enumerate(material.oscillators, start=1):
-                numbers[f"strength of pole {j} of material {i}"] = pole.weight
-                numbers[f"resonance of pole {j} of material {i}"] = [pole.resonance]
-                numbers[f"damping of pole {j} of material {i}"] = [pole.damping]
+            numbers |= material_numbers(material, i, bands)
     return {name: np.ravel(np.asarray(value, dtype=complex)) for name, value in numbers.items()}
 
 
@@ -101,16 +105,21 @@ def _write_header(file: Any, modes: Modes, sides: list[str]) -> None:
         "mesh_bands": grid.bands,
         "complete_bands": modes._bands,
         "min_q": modes._min_q,
+        "notes": modes.notes,
     }
-    file.attrs.update(format=FORMAT, version=VERSION, settings=json.dumps(settings, default=float))
+    # A file with no fits is still one that earlier releases read.
+    version = VERSION if problem.fits else 1
+    file.attrs.update(format=FORMAT, version=version, settings=json.dumps(settings, default=float))
     own = {
         "frequency": modes.frequencies,
         "kind": modes._kinds.astype("S8"),
         "residual": modes._pairs.residuals,
         "doubt": modes._pairs.doubt,
     }
-    physics = _physics(problem.structure, problem.eta, problem.bloch / grid.unit)
+    physics = _physics(problem.structure, problem.eta, problem.bloch / grid.unit, grid.bands)
     groups = {"mesh": grid.cells.arrays, "physics": physics, "modes": own, "columns": modes._extra}
+    if problem.fits:
+        groups["fits"] = fit_arrays(problem.fits)
     for name, arrays in groups.items():
         group = file.create_group(name, track_order=True)
         for key, array in arrays.items():
@@ -125,6 +134,7 @@ class StoredModes:
     def __init__(self, comm: MPI.Comm, path: str | PathLike[str]) -> None:
         self.comm, self.path = comm, Path(path)
         self.settings, self.groups, self.grid = on_root(comm, self._header)
+        self._first_fits: dict[RealAxisLaw, list[Window]] = {}
 
     @contextmanager
     def _opened(self) -> Iterator[Any]:
@@ -150,7 +160,7 @@ class StoredModes:
                     f"{VERSION} that this release reads. Upgrade qnm-fenicsx"
                 )
             settings = json.loads(file.attrs["settings"])
-            names = ("mesh", "physics", "modes", "columns")
+            names = ("mesh", "physics", "modes", "columns", *["fits"] * (file.attrs["version"] > 1))
             groups = {name: {key: data[()] for key, data in file[name].items()} for name in names}
             grid = Discretisation(
                 Simplices(**groups.pop("mesh")),
@@ -162,8 +172,14 @@ class StoredModes:
             return settings, groups, grid
 
     def check_fits(self, resolution: Resolution, kind: str) -> None:
-        stored = self.groups["physics"]
-        own = _physics(resolution.structure, resolution.eta, resolution.bloch)
+        for band in resolution.bands:
+            require_within(f"for the modes in {self.path}, the band", band, self.grid.bands)
+        stored = dict(self.groups["physics"])
+        own = _physics(resolution.structure, resolution.eta, resolution.bloch, self.grid.bands)
+        if "fits" not in self.groups:
+            self._first_fits = first_version_fits(
+                resolution.structure, stored, own, self.grid.bands
+            )
         differences = [
             name
             for name in stored | own
@@ -181,8 +197,6 @@ class StoredModes:
                 f"the modes in {self.path} are of another model, which differs in: "
                 + ", ".join(differences)
             )
-        for band in resolution.bands:
-            require_within(f"for the modes in {self.path}, the band", band, self.grid.bands)
 
     def read(self, problem: Problem, solver: SolverOptions) -> Modes:
         own, space = self.groups["modes"], problem.space
@@ -195,9 +209,14 @@ class StoredModes:
         pairs = Eigenpairs(k, sides[0], sides[-1], own["residual"], own["doubt"])
         bands = tuple(map(tuple, self.settings["complete_bands"]))
         kinds = own["kind"].astype(str).astype(object)
-        return Modes(
-            problem, pairs, kinds, bands, self.settings["min_q"], solver, self.groups["columns"]
-        )
+        for number, fit in enumerate(problem.fits):
+            stored = windows_from(self.groups.get("fits", {}), number)
+            fit.windows = self._first_fits.get(fit.law, stored)
+        columns = self.groups["columns"]
+        if "fit_q_error" not in columns:
+            columns = columns | fit_errors(problem, pairs)
+        notes = tuple(self.settings.get("notes", ()))
+        return Modes(problem, pairs, kinds, bands, self.settings["min_q"], solver, columns, notes)
 
 
 def _rows_of(dataset: Any, rows: Array) -> Array:

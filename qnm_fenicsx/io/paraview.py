@@ -13,7 +13,7 @@ import numpy as np
 from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.io import atomic
 from qnm_fenicsx.io.pieces import lattice, sample
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.modal.field import Field
 from qnm_fenicsx.parallel import on_root, together
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qnm_fenicsx.geometry.simplices import reference_vertices
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.problem import Problem
 from qnm_fenicsx.maxwell.sampling import Patch, Sampler
 from qnm_fenicsx.maxwell.sites import mirror_images

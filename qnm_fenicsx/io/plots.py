@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.io.figures import figure_of, new_figure
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.units import THz
 
 if TYPE_CHECKING:

@@ -86,7 +86,8 @@ class Kind:
 
 def _plain(unit: str) -> str:
     unit = re.sub("[µμΜ]", "u", unit.translate(_SUPERSCRIPTS)).replace("\u212b", "Å")
-    return re.sub(r"^(\w+)-1$", r"1/\1", re.sub(r"^/", "1/", re.sub(r"[\s^*·{}]", "", unit)))
+    unit = re.sub(r"/\(Vs\)$|/V/s$|V-1s-1$", "/Vs", re.sub(r"[\s^*·{}]", "", unit))
+    return re.sub(r"^(\w+)-(?:1|(2))$", r"1/\1\2", re.sub(r"^/", "1/", unit))
 
 
 _POWERS = {"f": -15, "p": -12, "n": -9, "u": -6, "m": -3, "c": -2, " ": 0}
@@ -151,6 +152,10 @@ MEMORY = Kind(
     "16 GB",
     {"MB": Unit(6), "GB": Unit(9), "TB": Unit(12), "MiB": Unit(0, 2**20), "GiB": Unit(0, 2**30)},
 )
+SHEET_DENSITY = Kind(
+    "carrier density", "1e13 1/cm^2", {"1/cm2": Unit(4), "1/m2": Unit(), "1/nm2": Unit(18)}
+)
+MOBILITY = Kind("mobility", "2000 cm^2/(V s)", {"cm2/Vs": Unit(-4), "m2/Vs": Unit()})
 CONDUCTIVITY = Kind("sheet conductivity", "6e-5 S", _prefixed("S", "num "), needs_unit=False)
 SHEET_WEIGHT = Kind("sheet pole weight", "3.5e10 S/s", {"S/s": Unit()}, needs_unit=False)
 CHI2 = Kind("chi2", "100 pm/V", _prefixed("m/V", "pn "), needs_unit=False)
@@ -198,7 +203,7 @@ def complex_quantity(value: object, kind: Kind = NUMBER) -> complex:
             raise InputError(f'cannot read {shown(value)}: write it as in "{kind.example}"')
         unit = kind.unit(spelling)
     elif kind.needs_unit and any(map(float, parts)):
-        example = f"{text} {kind.example.split(maxsplit=1)[1]}"
+        example = _with_unit(text, parts, kind)
         raise InputError(f'{text} has no unit. Write it in quotes with one, as in "{example}"')
     else:
         unit = Unit()
@@ -206,6 +211,24 @@ def complex_quantity(value: object, kind: Kind = NUMBER) -> complex:
     if max(abs(number.real), abs(number.imag)) > LARGEST:
         raise InputError(f"must be finite, and below {LARGEST:g} in SI units, not {shown(value)}")
     return number
+
+
+def _with_unit(text: str, parts: list[str], kind: Kind) -> str:
+    """What a bare number most likely means: a value in the usual unit, or else one in SI."""
+    value, (usual, spelling) = float(parts[0]), kind.example.split(maxsplit=1)
+    own = kind.unit(spelling).to_si(usual)
+    if len(parts) > 1 or not 0 < abs(value) < LARGEST:
+        return f"{text} {spelling}"
+    if abs(math.log(abs(value) / own)) + math.log(100) >= abs(math.log(abs(value) / float(usual))):
+        return f"{text} {spelling}"
+    # Of the units that differ from the usual one by a prefix, the one that needs no exponent.
+    alike = {
+        name: value / unit.to_si("1")
+        for name, unit in kind.units.items()
+        if unit.factor == kind.unit(spelling).factor and not unit.reciprocal and unit.power % 3 == 0
+    }
+    name = min(alike, key=lambda name: abs(math.log10(abs(alike[name])) - 1.45), default=None)
+    return f"{alike[name]:.10g} {name}" if name else f"{text} {spelling}"
 
 
 def quantity(value: object, kind: Kind = NUMBER) -> float:

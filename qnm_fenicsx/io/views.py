@@ -15,7 +15,7 @@ from qnm_fenicsx.geometry.simplices import (
     reference_vertices,
 )
 from qnm_fenicsx.io.pieces import copies_in, cut, lattice, meshed_box, touches
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.problem import Problem
 
 # In widths of the shapes: the room round them, and the height of the cut over flat ones.

@@ -1,79 +1,43 @@
-"""What bulk and sheet materials share: tensors, and the one form behind every pole."""
+"""What bulk and sheet materials share."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from qnm_fenicsx.errors import InputError, finite, reals
-
-Array = NDArray[Any]
-
-
-def as_tensor(name: str, value: ArrayLike) -> Array:
-    """A 3 × 3 tensor from a number, its three diagonal entries, or all nine."""
-    try:
-        array = np.asarray(value, dtype=complex)
-    except (TypeError, ValueError):
-        array = np.empty(0)
-    if array.shape not in ((), (3,), (3, 3)):
-        raise InputError(f"{name} must be a number, [xx, yy, zz] or a 3 × 3 matrix, not {value!r}")
-    if not np.isfinite(array).all():
-        raise InputError(f"{name} must be finite, not {value!r}")
-    return array if array.ndim == 2 else array * np.eye(3)
-
-
-def hermitian_part(tensor: Array) -> Array:
-    return (tensor + np.swapaxes(tensor, -1, -2).conj()) / 2
-
-
-def is_isotropic(tensor: Array) -> bool:
-    return bool(np.abs(tensor - tensor[0, 0] * np.eye(3)).max() <= 1e-14 * np.abs(tensor).max())
-
-
-def has_negative_part(tensor: Array) -> bool:
-    """Whether x* · tensor · x has a negative real part for some x."""
-    return bool(np.linalg.eigvalsh(hermitian_part(tensor))[0] < -1e-12 * np.abs(tensor).max())
-
-
-@dataclass(frozen=True, eq=False)
-class Oscillator:
-    """The current J = weight · jω / (resonance² − ω² + jω damping) · E, with rates in rad/s."""
-
-    weight: Array
-    resonance: float
-    damping: float
-
-    def conductivity(self, omega: Array) -> Array:
-        line = 1j * omega / (self.resonance**2 - omega**2 + 1j * omega * self.damping)
-        return line[..., None, None] * self.weight
-
-    @property
-    def has_gain(self) -> bool:
-        return self.damping < 0 or has_negative_part(self.weight)
+from qnm_fenicsx.materials.dispersion import Dispersion, RealAxisLaw
+from qnm_fenicsx.materials.piecewise import continued
+from qnm_fenicsx.materials.tensors import Array, has_negative_part, is_isotropic
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Material:
     """The fields that `Medium` and `Sheet` have in common.
 
+    poles: the terms that depend on frequency.
     self_kerr, cross_kerr: Kerr coefficients, in the unit of the third-order one. They act only
         with pump depletion.
     valid_band: the frequencies, in Hz, between which the law may be used.
     allow_gain: accept values that amplify, which are otherwise taken for a sign error.
     """
 
+    is_sheet: ClassVar[bool] = False
+    # Of a fit that stands for data: frequencies → f² χ of the data, less its own.
+    misfit: ClassVar[Any] = None
+    poles: Sequence[Any] = ()
     self_kerr: complex = 0.0
     cross_kerr: complex = 0.0
     valid_band: tuple[float, float] | None = None
     allow_gain: bool = False
     name: str = ""
-    oscillators: tuple[Oscillator, ...] = field(init=False, repr=False, default=())
 
     def __post_init__(self) -> None:
         finite("self_kerr", self.self_kerr)
         finite("cross_kerr", self.cross_kerr)
+        self._set(poles=tuple(self.poles))
         if self.valid_band is not None:
             self._set(valid_band=tuple(sorted(reals("valid_band", self.valid_band, 2))))
 
@@ -81,12 +45,44 @@ class Material:
     def label(self) -> str:
         return f"material '{self.name}'" if self.name else f"a {type(self).__name__}"
 
+    @property
+    def dispersions(self) -> list[tuple[Array, Dispersion]]:
+        """Each term, after the tensor that multiplies its susceptibility."""
+        raise NotImplementedError
+
+    @property
+    def tensors(self) -> list[Array]:
+        """All of which its linear response is made."""
+        raise NotImplementedError
+
+    @property
+    def is_isotropic(self) -> bool:
+        return all(map(is_isotropic, self.tensors))
+
+    @property
+    def is_lossy(self) -> bool:
+        """Whether it absorbs, or amplifies, at any frequency."""
+        tensors = self.tensors
+        # A conductivity is lossless where a permittivity would be purely lossy.
+        tensors[0] = tensors[0] * (1j if self.is_sheet else 1)
+        is_hermitian = all(np.abs(t - t.conj().T).max() <= 1e-14 * np.abs(t).max() for t in tensors)
+        return not is_hermitian or any(term.is_lossy for term in self.poles)
+
+    def susceptibility(self, frequency: ArrayLike, only: Iterable[Any] | None = None) -> Array:
+        """Of its terms, or of `only` some, shaped (..., 3, 3)."""
+        frequency = np.asarray(frequency) * 1.0
+        total = np.zeros((*frequency.shape, 3, 3), dtype=complex)
+        for tensor, term in self.dispersions:
+            if only is None or term in only:
+                total += np.multiply.outer(_continued(term, frequency), tensor)
+        return total
+
     def _set(self, **fields: Any) -> None:
         for key, value in fields.items():
             object.__setattr__(self, key, value)
 
     def _refuse_gain(self, **has_gain: bool) -> None:
-        has_gain["poles"] = any(oscillator.has_gain for oscillator in self.oscillators)
+        has_gain["poles"] = any(t.has_gain or has_negative_part(w) for w, t in self.dispersions)
         for key, amplifies in has_gain.items():
             if amplifies and not self.allow_gain:
                 raise InputError(
@@ -95,21 +91,11 @@ class Material:
                     "if gain is meant"
                 )
 
-    def pole_conductivity(self, frequency: ArrayLike) -> Array:
-        """The poles' share of the conductivity, shaped (..., 3, 3)."""
-        omega = 2 * np.pi * np.asarray(frequency)
-        zero = np.zeros((*omega.shape, 3, 3), dtype=complex)
-        return sum((oscillator.conductivity(omega) for oscillator in self.oscillators), zero)
 
-
-def as_rank_three(name: str, value: ArrayLike | None) -> Array | None:
-    if value is None:
-        return None
-    try:
-        array = np.asarray(value, dtype=complex)
-    except (TypeError, ValueError):
-        array = np.empty(0)
-    if array.shape != (3, 3, 3) or not np.isfinite(array).all():
-        raise InputError(f"{name} must be a finite 3 × 3 × 3 tensor")
-    # Both of the last indices meet the same pump field.
-    return (array + array.transpose(0, 2, 1)) / 2
+def _continued(term: Dispersion, frequency: Array) -> Array:
+    if not (np.iscomplexobj(frequency) and isinstance(term.law, RealAxisLaw)):
+        return term.susceptibility(frequency)
+    on_axis = term.susceptibility(frequency.real)
+    if not frequency.imag.any():
+        return on_axis
+    return np.where(frequency.imag == 0, on_axis, continued(term.law, frequency) / frequency**2)

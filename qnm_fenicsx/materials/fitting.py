@@ -3,27 +3,22 @@
 import numbers
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from qnm_fenicsx.errors import AccuracyWarning, InputError, positive, reals
-from qnm_fenicsx.materials.base import Array
-from qnm_fenicsx.materials.data import (
-    NO_LOSS,
-    Fit,
-    FittedMedium,
-    FittedSheet,
-    MaterialData,
-    magnitude,
-    percent,
-    spelt,
-)
-from qnm_fenicsx.materials.media import Pole
+from qnm_fenicsx.materials.base import Material
+from qnm_fenicsx.materials.data import MaterialData, magnitude, percent, spelt
+from qnm_fenicsx.materials.dispersion import Pole, SheetPole
+from qnm_fenicsx.materials.fit import NO_LOSS, Fit
+from qnm_fenicsx.materials.media import Medium
 from qnm_fenicsx.materials.pole_fit import Problem, Solution, families
-from qnm_fenicsx.materials.sheets import SheetPole
+from qnm_fenicsx.materials.sheets import Sheet
+from qnm_fenicsx.materials.tensors import Array
+from qnm_fenicsx.units import EPSILON_0
 
 DEFAULT_LIMIT = 0.03
 _GOOD_LOSS, _POOR_LOSS, _POOR_POINT = 0.1, 0.3, 0.15
@@ -32,13 +27,36 @@ _NARROWEST = 1.1
 _MOST_SAMPLES = 300
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Fitted(Material):
+    fit: Fit = field(repr=False)
+
+    def misfit(self, frequency: Array) -> Array:  # type: ignore[override]
+        frequency = np.clip(frequency, *self.fit.frequencies[[0, -1]])
+        own = self.susceptibility(frequency)[..., 0, 0]
+        own += self.tensors[0][0, 0] / (2j * np.pi * frequency * EPSILON_0 if self.is_sheet else 1)
+        data = self.fit.data.poles[0].susceptibility(frequency) + (not self.is_sheet)
+        return frequency**2 * (data - own)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FittedMedium(_Fitted, Medium):
+    pass
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FittedSheet(_Fitted, Sheet):
+    pass
+
+
 def fit_material(
-    data: MaterialData,
+    material: Any,
     band: Sequence[float],
     tolerance: float | None,
     max_poles: int,
     options: dict[str, Any],
 ) -> FittedMedium | FittedSheet:
+    data: MaterialData = material.data
     if not isinstance(max_poles, numbers.Integral) or max_poles < 0:
         raise InputError(f"max_poles must be a whole number, 0 or more, not {max_poles!r}")
     limit = DEFAULT_LIMIT if tolerance is None else positive("tolerance", tolerance)
@@ -50,11 +68,11 @@ def fit_material(
     x = frequencies / centre
     # σ / jx has the form of a permittivity, with 1 / jx for its constant.
     to_data = 1j * x if data.is_sheet else np.ones_like(x, dtype=complex)
-    aim = data._aim if tolerance is None else tolerance
+    aim = data.aim if tolerance is None else tolerance
 
     def report(solution: Solution) -> Fit:
         fitted = _evaluate(solution, x, data.is_sheet) * to_data
-        return Fit(data, solution.count, frequencies, exact, fitted)
+        return Fit(material, solution.count, frequencies, exact, fitted)
 
     chosen = np.unique(np.linspace(0, len(x) - 1, _MOST_SAMPLES).round().astype(int))
     y, size = (exact / to_data)[chosen], (magnitude(exact) / np.abs(to_data))[chosen]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 
 # The numbers of coefficients that leave no term half given.
 COEFFICIENT_COUNTS = {
@@ -18,7 +18,7 @@ COEFFICIENT_COUNTS = {
 
 def formula_index(number: int, coefficients: Sequence[float], wavelength: Array) -> Array:
     """The index at wavelengths in µm; NaN where the formula gives no real one."""
-    c = np.pad(np.asarray(coefficients, dtype=float), (0, 17 - len(coefficients)))
+    c = np.pad(np.asarray(coefficients, dtype=float), (0, max(17 - len(coefficients), 0)))
     square = wavelength**2
 
     def series(term: Callable[..., Array], values: Array = c[1:], width: int = 2) -> Array:

@@ -1,41 +1,29 @@
 """Bulk materials."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qnm_fenicsx.errors import InputError, finite, not_negative, positive, real
-from qnm_fenicsx.materials.base import (
+from qnm_fenicsx.errors import InputError, finite, positive
+from qnm_fenicsx.materials.base import Material
+from qnm_fenicsx.materials.dispersion import Dispersion, Pole
+from qnm_fenicsx.materials.tensors import (
     Array,
-    Material,
-    Oscillator,
     as_rank_three,
     as_tensor,
     has_negative_part,
     hermitian_part,
-    is_isotropic,
 )
-from qnm_fenicsx.units import EPSILON_0, from_wavelength
+from qnm_fenicsx.units import from_wavelength
 
-
-@dataclass(frozen=True, eq=False)
-class Pole:
-    """A Drude-Lorentz term, weight · plasma² / (resonance² − f² + j f damping), all in Hz."""
-
-    plasma: float
-    _: KW_ONLY
-    resonance: float = 0.0
-    damping: float = 0.0
-    weight: ArrayLike = 1.0
-
-    def __post_init__(self) -> None:
-        positive("plasma", self.plasma)
-        not_negative("resonance", self.resonance)
-        real("damping", self.damping)
-        as_tensor("weight", self.weight)
+# Im n / |n| up to which light can come from afar: powers are then defined to about that share.
+NEARLY_CLEAR = 1e-3
+# And up to which an emitter may lie in a medium, although its near field magnifies the loss.
+UNFELT_LOSS = 1e-6
+_KEPT_WITHOUT_LOSS = ("chi2", "chi3", "self_kerr", "cross_kerr", "valid_band", "allow_gain", "name")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -49,7 +37,6 @@ class Medium(Material):
     index: complex | None = None
     epsilon: ArrayLike | None = None
     mu: ArrayLike = 1.0
-    poles: Sequence[Pole] = ()
     chi3: complex = 0.0
     chi2: ArrayLike | None = None
     epsilon_tensor: Array = field(init=False, repr=False)
@@ -70,24 +57,10 @@ class Medium(Material):
         for name, tensor in ((key, epsilon), ("mu", mu)):
             if np.linalg.matrix_rank(tensor) < 3:
                 raise InputError(f"{name} must not be zero along any axis")
-        if not all(isinstance(pole, Pole) for pole in self.poles):
+        if not all(isinstance(pole, Dispersion) and not pole.is_sheet for pole in self.poles):
             raise InputError("the poles of a Medium must be Pole objects")
         finite("chi3", self.chi3)
-        oscillators = tuple(
-            Oscillator(
-                EPSILON_0 * (2 * np.pi * pole.plasma) ** 2 * epsilon @ as_tensor("", pole.weight),
-                2 * np.pi * pole.resonance,
-                2 * np.pi * pole.damping,
-            )
-            for pole in self.poles
-        )
-        self._set(
-            epsilon_tensor=epsilon,
-            mu_tensor=mu,
-            poles=tuple(self.poles),
-            oscillators=oscillators,
-            chi2=as_rank_three("chi2", self.chi2),
-        )
+        self._set(epsilon_tensor=epsilon, mu_tensor=mu, chi2=as_rank_three("chi2", self.chi2))
         self._refuse_gain(**{key: has_negative_part(1j * epsilon)}, mu=has_negative_part(1j * mu))
 
     @classmethod
@@ -110,28 +83,31 @@ class Medium(Material):
 
     def permittivity_tensor(self, frequency: ArrayLike) -> Array:
         """Relative permittivity at real or complex frequencies in Hz, shaped (..., 3, 3)."""
-        omega = 2 * np.pi * np.asarray(frequency)[..., None, None]
-        return self.epsilon_tensor + self.pole_conductivity(frequency) / (1j * omega * EPSILON_0)
+        return self.epsilon_tensor + self.susceptibility(frequency)
 
     def permittivity(self, frequency: ArrayLike) -> Array:
         """Relative permittivity at frequencies in Hz; of a tensor, the mean of its diagonal."""
         return np.trace(self.permittivity_tensor(frequency), axis1=-2, axis2=-1) / 3
 
+    def loss_share(self, frequency: ArrayLike) -> float:
+        """The largest |Im n| / |n| at these frequencies."""
+        index = np.sqrt(self.permittivity(frequency) * self.mu_tensor[0, 0])
+        return float(np.max(np.abs(index.imag) / np.abs(index)))
+
+    @property
+    def dispersions(self) -> list[tuple[Array, Dispersion]]:
+        return [(self.epsilon_tensor @ as_tensor("", pole.weight), pole) for pole in self.poles]
+
     @property
     def tensors(self) -> list[Array]:
-        return [self.epsilon_tensor, self.mu_tensor, *(o.weight for o in self.oscillators)]
-
-    @property
-    def is_isotropic(self) -> bool:
-        return all(map(is_isotropic, self.tensors))
+        return [self.epsilon_tensor, self.mu_tensor, *(tensor for tensor, _ in self.dispersions)]
 
     def without_loss(self) -> "Medium":
-        return replace(
-            self,
-            index=None,
+        return Medium(
             epsilon=hermitian_part(self.epsilon_tensor),
             mu=hermitian_part(self.mu_tensor),
-            poles=[replace(pole, damping=0.0) for pole in self.poles],
+            poles=[pole.without_loss() for pole in self.poles],
+            **{key: getattr(self, key) for key in _KEPT_WITHOUT_LOSS},
         )
 
 

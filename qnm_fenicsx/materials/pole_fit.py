@@ -12,7 +12,7 @@ from itertools import product
 import numpy as np
 from scipy.optimize import least_squares, nnls
 
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 
 # A pole with Q above 1 / BROAD stays this factor away from the band, as the eigensolver needs.
 BROAD, CLEARANCE = 0.4, 1.1

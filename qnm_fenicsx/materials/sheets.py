@@ -1,41 +1,25 @@
 """Materials of no thickness, described by a surface conductivity."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import dataclass, field
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qnm_fenicsx.errors import InputError, finite, not_negative, positive, real
-from qnm_fenicsx.materials.base import (
+from qnm_fenicsx.materials.base import Material
+from qnm_fenicsx.materials.dispersion import Dispersion, SheetPole
+from qnm_fenicsx.materials.tensors import (
     Array,
-    Material,
-    Oscillator,
     as_rank_three,
     as_tensor,
     has_negative_part,
     hermitian_part,
-    is_isotropic,
 )
-from qnm_fenicsx.units import BOLTZMANN, ELEMENTARY_CHARGE, PLANCK, eV
+from qnm_fenicsx.units import BOLTZMANN, ELEMENTARY_CHARGE, EPSILON_0, PLANCK, eV
 
-
-@dataclass(frozen=True, eq=False)
-class SheetPole:
-    """The conductivity weight · jω / (ω₀² − ω² + jωγ), which for ω₀ = 0 is −j weight / (ω − jγ).
-
-    `weight` is in S/s. `resonance` and `damping` are in Hz: ω₀ / 2π and γ / 2π.
-    """
-
-    weight: ArrayLike
-    _: KW_ONLY
-    resonance: float = 0.0
-    damping: float = 0.0
-
-    def __post_init__(self) -> None:
-        as_tensor("weight", self.weight)
-        not_negative("resonance", self.resonance)
-        real("damping", self.damping)
+FERMI_VELOCITY = 1e6  # of graphene, in m/s
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -47,49 +31,42 @@ class Sheet(Material):
     with E the tangential field.
     """
 
+    is_sheet = True
     sigma: ArrayLike = 0.0
-    poles: Sequence[SheetPole] = ()
     sigma3: complex = 0.0
     sigma2: ArrayLike | None = None
     sigma_tensor: Array = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not all(isinstance(pole, SheetPole) for pole in self.poles):
+        if not all(isinstance(pole, Dispersion) and pole.is_sheet for pole in self.poles):
             raise InputError("the poles of a Sheet must be SheetPole objects")
         finite("sigma3", self.sigma3)
-        oscillators = tuple(
-            Oscillator(as_tensor("", p.weight), 2 * np.pi * p.resonance, 2 * np.pi * p.damping)
-            for p in self.poles
-        )
-        self._set(
-            sigma_tensor=as_tensor("sigma", self.sigma),
-            poles=tuple(self.poles),
-            oscillators=oscillators,
-            sigma2=as_rank_three("sigma2", self.sigma2),
-        )
+        sigma = as_tensor("sigma", self.sigma)
+        self._set(sigma_tensor=sigma, sigma2=as_rank_three("sigma2", self.sigma2))
         self._refuse_gain(sigma=has_negative_part(self.sigma_tensor))
 
     def conductivity_tensor(self, frequency: ArrayLike) -> Array:
         """Surface conductivity at real or complex frequencies in Hz, shaped (..., 3, 3)."""
-        return self.sigma_tensor + self.pole_conductivity(frequency)
+        omega = 2 * np.pi * np.asarray(frequency)[..., None, None]
+        return self.sigma_tensor + 1j * omega * EPSILON_0 * self.susceptibility(frequency)
 
     def conductivity(self, frequency: ArrayLike) -> Array:
         """Surface conductivity at frequencies in Hz; of a tensor, the xx entry."""
         return self.conductivity_tensor(frequency)[..., 0, 0]
 
     @property
-    def tensors(self) -> list[Array]:
-        return [self.sigma_tensor, *(oscillator.weight for oscillator in self.oscillators)]
+    def dispersions(self) -> list[tuple[Array, Dispersion]]:
+        return [(as_tensor("", pole.weight), pole) for pole in self.poles]
 
     @property
-    def is_isotropic(self) -> bool:
-        return all(map(is_isotropic, self.tensors))
+    def tensors(self) -> list[Array]:
+        return [self.sigma_tensor, *(tensor for tensor, _ in self.dispersions)]
 
     def without_loss(self) -> "Sheet":
         return Sheet(
             sigma=self.sigma_tensor - hermitian_part(self.sigma_tensor),
-            poles=[replace(pole, damping=0.0) for pole in self.poles],
+            poles=[pole.without_loss() for pole in self.poles],
             allow_gain=self.allow_gain,
             name=self.name,
         )
@@ -107,15 +84,13 @@ class Graphene(Sheet):
     relaxation_time: float
     temperature: float = 0.0
     sigma: ArrayLike = field(init=False, repr=False, default=0.0)
-    poles: Sequence[SheetPole] = field(init=False, repr=False, default=())
+    poles: Sequence[Any] = field(init=False, repr=False, default=())
 
     def __post_init__(self) -> None:
         energy = abs(real("fermi_level", self.fermi_level))
         if energy > 10 * eV:
             raise InputError(f"fermi_level is in joules: write {self.fermi_level:g} * eV")
-        if thermal := BOLTZMANN * not_negative("temperature", self.temperature):
-            # 2kT ln(2 cosh(E_F / 2kT)), in a form that cannot overflow.
-            energy += 2 * thermal * np.log1p(np.exp(-energy / thermal))
+        energy = _drude_energy(energy, not_negative("temperature", self.temperature))
         if energy == 0:
             raise InputError("fermi_level is 0 at temperature 0, which leaves no free carriers")
         lossless = self.relaxation_time == np.inf
@@ -124,7 +99,60 @@ class Graphene(Sheet):
         self._set(poles=(SheetPole(weight, damping=rate / (2 * np.pi)),))
         super().__post_init__()
 
+    @classmethod
+    def from_carriers(
+        cls, carrier_density: float, mobility: float, temperature: float = 0.0, **options: Any
+    ) -> Self:
+        """From electrons minus holes, per m², and their mobility in m²/(V s).
+
+        The relaxation time is such that the DC conductivity is e · mobility · (electrons + holes).
+        """
+        if 0 < abs(real("carrier_density", carrier_density)) < 1e14:
+            raise InputError(
+                f"carrier_density is per square metre: write {carrier_density:g} / cm**2"
+            )
+        if positive("mobility", mobility) >= 200:
+            raise InputError(f"mobility is in m²/(V s): write {mobility:g} * cm**2")
+        level, carriers = _doped(abs(carrier_density), not_negative("temperature", temperature))
+        if not carriers:
+            raise InputError("carrier_density is 0 at temperature 0, which leaves no free carriers")
+        weight = 4 * np.pi * _drude_energy(level, temperature) * (ELEMENTARY_CHARGE / PLANCK) ** 2
+        return cls(
+            fermi_level=float(np.copysign(level, carrier_density)),
+            relaxation_time=ELEMENTARY_CHARGE * mobility * carriers / weight,
+            temperature=temperature,
+            **options,
+        )
+
     @property
     def interband_edge(self) -> float:
         """The frequency, in Hz, at which the neglected interband absorption sets in."""
         return float(2 * abs(self.fermi_level) / PLANCK)
+
+
+def _drude_energy(level: float, temperature: float) -> float:
+    """2kT ln(2 cosh(E_F / 2kT)), in a form that cannot overflow."""
+    thermal = BOLTZMANN * temperature
+    return float(level + (2 * thermal * np.log1p(np.exp(-level / thermal)) if thermal else 0.0))
+
+
+def _doped(density: float, temperature: float) -> tuple[float, float]:
+    """The Fermi level for a net density of electrons, and the density of electrons and holes."""
+    scale, thermal = PLANCK * FERMI_VELOCITY / (2 * np.sqrt(np.pi)), BOLTZMANN * temperature
+    cold = scale * np.sqrt(density)
+    if thermal <= 1e-9 * cold:
+        return float(cold), density
+    from scipy.optimize import brentq
+    from scipy.special import spence
+
+    def holes(level: float) -> float:
+        return -2 * (thermal / scale) ** 2 * spence(1 + np.exp(-level / thermal))
+
+    def carriers(level: float) -> float:
+        return (level**2 + (np.pi * thermal) ** 2 / 3) / scale**2
+
+    def excess(share: float) -> float:
+        return (carriers(share * cold) - 2 * holes(share * cold)) / density - 1
+
+    level = cold * brentq(excess, 0, 1.001, xtol=1e-14) if density else 0.0
+    return float(level), float(carriers(level))

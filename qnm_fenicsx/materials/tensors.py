@@ -1,12 +1,53 @@
-"""Ready second-order tensors, for `Medium(chi2=...)` and `Sheet(sigma2=...)`."""
+"""Tensors of materials, and ready second-order ones for `chi2` and `sigma2`."""
 
 from itertools import permutations
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from qnm_fenicsx.errors import InputError, finite, real
-from qnm_fenicsx.materials.base import Array, as_tensor
+
+Array = NDArray[Any]
+
+
+def as_tensor(name: str, value: ArrayLike) -> Array:
+    """A 3 × 3 tensor from a number, its three diagonal entries, or all nine."""
+    try:
+        array = np.asarray(value, dtype=complex)
+    except (TypeError, ValueError):
+        array = np.empty(0)
+    if array.shape not in ((), (3,), (3, 3)):
+        raise InputError(f"{name} must be a number, [xx, yy, zz] or a 3 × 3 matrix, not {value!r}")
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} must be finite, not {value!r}")
+    return array if array.ndim == 2 else array * np.eye(3)
+
+
+def hermitian_part(tensor: Array) -> Array:
+    return (tensor + np.swapaxes(tensor, -1, -2).conj()) / 2
+
+
+def is_isotropic(tensor: Array) -> bool:
+    return bool(np.abs(tensor - tensor[0, 0] * np.eye(3)).max() <= 1e-14 * np.abs(tensor).max())
+
+
+def has_negative_part(tensor: Array) -> bool:
+    """Whether x* · tensor · x has a negative real part for some x."""
+    return bool(np.linalg.eigvalsh(hermitian_part(tensor))[0] < -1e-12 * np.abs(tensor).max())
+
+
+def as_rank_three(name: str, value: ArrayLike | None) -> Array | None:
+    if value is None:
+        return None
+    try:
+        array = np.asarray(value, dtype=complex)
+    except (TypeError, ValueError):
+        array = np.empty(0)
+    if array.shape != (3, 3, 3) or not np.isfinite(array).all():
+        raise InputError(f"{name} must be a finite 3 × 3 × 3 tensor")
+    # Both of the last indices meet the same pump field.
+    return (array + array.transpose(0, 2, 1)) / 2
 
 
 def zincblende(chi_xyz: complex, axes: ArrayLike = (1, 1, 1)) -> Array:

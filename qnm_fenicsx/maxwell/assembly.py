@@ -12,12 +12,13 @@ from petsc4py import PETSc
 from qnm_fenicsx.environment import require_compiler
 from qnm_fenicsx.errors import SolveError
 from qnm_fenicsx.geometry.simplices import quadrature_rule
-from qnm_fenicsx.materials.base import Array, hermitian_part
 from qnm_fenicsx.materials.media import Medium
+from qnm_fenicsx.materials.tensors import Array, hermitian_part
 from qnm_fenicsx.maxwell import forms
-from qnm_fenicsx.maxwell.laws import cross_matrix, responses
+from qnm_fenicsx.maxwell.laws import cross_matrix
 from qnm_fenicsx.maxwell.sampling import cell_factors
 from qnm_fenicsx.parallel import on_root
+from qnm_fenicsx.rational import Rational
 from qnm_fenicsx.solvers.cellwise import CellwiseProduct
 from qnm_fenicsx.solvers.operator import Law, SplitOperator, Term
 
@@ -74,15 +75,20 @@ class Assembler:
             form = forms.mass(e, v, kind, self._coefficient(weight))
             return self._wave_term(name, law, form, 0, {(0, 0): weight})
 
-        weight = eta.T @ inverse_mu @ eta - epsilon * problem.stretch_tensor
-        terms = [stiffness("stiffness", Law((1, 0, 0))), mass("mass", Law((0, 0, 1)), weight)]
+        tilt, weight = eta.T @ inverse_mu @ eta, -epsilon * problem.stretch_tensor
+        terms = [
+            stiffness("stiffness", Rational((1, 0, 0))),
+            mass("mass", Rational((0, 0, 1)), weight if problem.prism else weight + tilt),
+        ]
         if problem.eta.any():
-            terms.append(drift("drift", Law((0, 1j, 0)), eta))
+            terms.append(drift("drift", 1j * problem.incident_wavenumber(1), eta))
+        if problem.prism:
+            terms.append(mass("tilt", problem.incident_wavenumber(2), tilt))
         if problem.bloch.any():
-            terms.append(drift("Bloch drift", Law((1j, 0, 0)), bloch))
-            terms.append(mass("Bloch mass", Law((1, 0, 0)), bloch.T @ inverse_mu @ bloch))
+            terms.append(drift("Bloch drift", Rational((1j, 0, 0)), bloch))
+            terms.append(mass("Bloch mass", Rational((1, 0, 0)), bloch.T @ inverse_mu @ bloch))
         for region in problem.regions:
-            for number, (law, tensor) in enumerate(responses(region.material, problem.unit)):
+            for number, (law, tensor) in enumerate(problem.laws.responses(region.material)):
                 name = f"{region.name}, part {number + 1}"
                 matrix = self._local_matrix(name, region, tensor)
                 # The tally is then the power that leaves the shapes.

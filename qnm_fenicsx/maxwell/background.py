@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from qnm_fenicsx.materials.base import Array
 from qnm_fenicsx.materials.media import Medium, pec
 from qnm_fenicsx.materials.sheets import Sheet
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.laws import material_matrix
 from qnm_fenicsx.maxwell.problem import Problem
 

@@ -6,18 +6,19 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from qnm_fenicsx.errors import InputError, finite, positive, real, reals
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 
 # Amplitudes along the TM and TE unit vectors, which make a right-handed set with the direction
 # of travel. Right-handed light turns as a right-handed screw in time (the IEEE convention).
 JONES_VECTORS = {"TM": (1, 0), "TE": (0, 1), "RCP": (1, -1j), "LCP": (1, 1j)}
+JONES_VECTORS |= {"P": JONES_VECTORS["TM"], "S": JONES_VECTORS["TE"]}
 
 
 @dataclass(frozen=True, eq=False)
 class PlaneWave:
     """A plane wave that comes from above.
 
-    polarization: "TM", "TE", "RCP", "LCP", or the complex amplitudes (TM, TE).
+    polarization: "TM" (or "p"), "TE" (or "s"), "RCP", "LCP", or the complex amplitudes (TM, TE).
     angle: from the stack's normal, towards +x; in 3D, towards `azimuth`, measured from x to y.
     amplitude: the peak |E| in V/m, by default 1. In its place give the `intensity` in W/m², or
         the `power` through one cell of a periodic structure, in W/m (2D) or W (3D).

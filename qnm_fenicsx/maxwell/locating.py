@@ -5,7 +5,7 @@ from mpi4py import MPI
 
 from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.geometry.simplices import Simplices, barycentric, node_element
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.problem import Problem
 from qnm_fenicsx.maxwell.sampling import Patch, Sampler
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,18 @@ from qnm_fenicsx.geometry.distribution import Partition, distribute
 from qnm_fenicsx.geometry.mirrors import mirror_facets
 from qnm_fenicsx.geometry.simplices import BARE, MAGNETIC_WALL, Simplices
 from qnm_fenicsx.geometry.structure import GmshGeometry, Structure
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.dispersion import RealAxisLaw
 from qnm_fenicsx.materials.media import Medium, pec
+from qnm_fenicsx.materials.piecewise import PiecewiseFit
+from qnm_fenicsx.materials.prism import Prism
 from qnm_fenicsx.materials.sheets import Sheet
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.assembly import Assembler
+from qnm_fenicsx.maxwell.laws import Laws
 from qnm_fenicsx.maxwell.space import Space
 from qnm_fenicsx.maxwell.symmetry import MirrorSectors, left_by_symmetry
+from qnm_fenicsx.parallel import on_root
+from qnm_fenicsx.rational import Rational
 from qnm_fenicsx.solvers.operator import SplitOperator
 from qnm_fenicsx.solvers.sectors import Sectors
 from qnm_fenicsx.units import SPEED_OF_LIGHT
@@ -91,9 +98,12 @@ class Problem:
         eta: Array,
         bloch: Array,
         like: "Problem | None" = None,
+        prism: Prism | None = None,
+        laws: Laws | None = None,
     ) -> None:
         self.comm, self.structure, self.grid, self.unit = comm, structure, grid, grid.unit
         self.eta, self.bloch = eta, bloch * grid.unit
+        self.prism, self.laws = prism, laws or Laws(grid.unit, grid.bands)
         self.materials: list[Any] = structure.materials
         self.dimension = grid.cells.dimension
         self.periods = np.divide(structure.periods, grid.unit)
@@ -101,7 +111,8 @@ class Problem:
         along_bloch = sum(bool((eta + bloch)[axis]) for axis in grid.folds)
         if len(grid.folds) > along_bloch:
             part = grid.part(along_bloch, self.periods)
-            self._part = Problem(comm, structure, part, eta, bloch, like and like._part)
+            twin = like and like._part
+            self._part = Problem(comm, structure, part, eta, bloch, twin, prism, self.laws)
             own = _with_images(self._part.space.partition, part, grid)
         elif grid.folds and comm.size > 1 and like is None:
             part = grid.part(0, self.periods)
@@ -119,7 +130,36 @@ class Problem:
         return k / self.wavenumber(1.0)
 
     def carrier(self, k: Array) -> Array:
-        return k[:, None] * self.eta + self.bloch
+        along = self.incident_wavenumber(1)(k) if self.prism else k
+        along = along if np.iscomplexobj(k) else along.real
+        return along[:, None] * self.eta + self.bloch
+
+    def incident_wavenumber(self, power: int) -> Any:
+        """The law of kᵖ; with a prism, whose index `eta` leaves out, of (n k)ᵖ."""
+        if self.prism is None:
+            return Rational((0, power == 1, power == 2))
+        return self.laws.per_hertz**power * self.laws.of_k(self.prism.laws[power - 1])
+
+    @cached_property
+    def fits(self) -> list[PiecewiseFit]:
+        """Of the laws that are known at real frequencies only."""
+        laws = [term.law for region in self.regions for term in region.material.poles]
+        laws += self.prism.laws if self.prism else []
+        return [
+            self.laws.fit_of(law) for law in dict.fromkeys(laws) if isinstance(law, RealAxisLaw)
+        ]
+
+    @property
+    def has_fits(self) -> bool:
+        return bool(self.fits) or any(region.material.misfit for region in self.regions)
+
+    def windows(self, low: float, high: float) -> list[tuple[float, float]]:
+        """A band, in Hz, cut where any fit gives way to the next. All ranks take rank 0's fits."""
+        ends = {low, high}
+        for fit in self.fits:
+            fit.windows = on_root(self.comm, partial(fit.known_with, low, high))
+            ends |= {w.low for w in fit.windows if low * (1 + 1e-9) < w.low < high / (1 + 1e-9)}
+        return list(pairwise(sorted(ends))) or [(low, high)]
 
     @cached_property
     def _assembled(self) -> tuple[SplitOperator, dict[str, Any]]:
@@ -129,6 +169,10 @@ class Problem:
     @property
     def operator(self) -> SplitOperator:
         return self._assembled[0]
+
+    @property
+    def sector_count(self) -> int:
+        return self._part.images // self.images if self._part else 1
 
     def sectors(self) -> Sectors:
         if self._part is None:

@@ -17,7 +17,7 @@ from qnm_fenicsx.geometry.simplices import (
     quadrature,
     reference_vertices,
 )
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.space import Space
 from qnm_fenicsx.solvers.blocks import multiply, summed
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qnm_fenicsx.materials.base import Array, Material
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.background import LayeredWave, background_matrix
 from qnm_fenicsx.maxwell.laws import carrier_matrix, material_matrix
 from qnm_fenicsx.maxwell.problem import Problem, Region
@@ -80,9 +80,3 @@ def mirror_images(mirrors: Any) -> list[tuple[Array, Array]]:
                 signs *= np.concatenate([flip, -flip]) * (1 if wall == "pmc" else -1)
         images.append((flips, signs))
     return images
-
-
-def is_lossy(material: Material) -> bool:
-    probe = material_matrix(material, np.ones(1), 1e-6)[0]  # type: ignore[arg-type]
-    is_damped = any(oscillator.damping for oscillator in material.oscillators)
-    return is_damped or bool(np.abs(probe - probe.conj().T).max() > 1e-14 * np.abs(probe).max())

@@ -12,7 +12,7 @@ from petsc4py import PETSc
 
 from qnm_fenicsx.geometry.distribution import Partition
 from qnm_fenicsx.geometry.simplices import Simplices, adjugates, cell_type, quadrature
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.solvers.blocks import multiply
 
 SMALLEST_PHASE = {2: 1e-6, 3: 1e-5}

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qnm_fenicsx.geometry.mirrors import mirror_facets
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.solvers.blocks import multiply
 from qnm_fenicsx.solvers.sectors import Sectors
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.sites import Site
 from qnm_fenicsx.modal.waves import Sites
 from qnm_fenicsx.solvers.blocks import summed

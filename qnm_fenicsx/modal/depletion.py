@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.sites import Site
 from qnm_fenicsx.modal.coupled import CoupledWaves, Pump
 from qnm_fenicsx.modal.methods import Method, probes_of

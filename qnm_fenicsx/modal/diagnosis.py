@@ -8,8 +8,8 @@ import basix
 import numpy as np
 
 from qnm_fenicsx.geometry.simplices import cell_type
-from qnm_fenicsx.materials.base import Array
-from qnm_fenicsx.maxwell.laws import carrier_matrix, material_matrix
+from qnm_fenicsx.materials.tensors import Array
+from qnm_fenicsx.maxwell.laws import carrier_matrix
 from qnm_fenicsx.maxwell.problem import Problem, Region
 from qnm_fenicsx.maxwell.sampling import Sampler, cell_patches
 from qnm_fenicsx.solvers.blocks import summed
@@ -31,6 +31,9 @@ class Diagnosis:
     pml_shifts: Array  # |∂k / ∂ ln stretch| / |k|
     inner_shares: Array  # of ∫|E|² outside the absorbers
     rough_shares: Array  # of that, in the elements' two highest degrees
+
+    def __getitem__(self, rows: Array) -> "Diagnosis":
+        return Diagnosis(*(column[rows] for column in vars(self).values()))
 
     def cautions(self, k: Array, accuracy: float) -> Iterator[tuple[Array, str]]:
         """Which modes deserve each warning."""
@@ -139,7 +142,7 @@ class Examiner:
         carrier = problem.carrier(k)
         x = sampler.restrict(carrier_matrix(carrier))[0] @ x
         y = sampler.restrict(carrier_matrix(-carrier))[0] @ y
-        matrix = sampler.restrict(material_matrix(region.material, k, problem.unit))[0]
+        matrix = sampler.restrict(problem.laws.matrix(region.material, k))[0]
         total = 0j
         for i, j in np.argwhere(matrix):
             total += matrix[i, j] * ((y[i] * x[j]) @ self._slope_weights(sampler, i, j))

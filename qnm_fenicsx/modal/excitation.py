@@ -3,8 +3,8 @@
 import numpy as np
 
 from qnm_fenicsx.errors import InputError
-from qnm_fenicsx.materials.base import Array
 from qnm_fenicsx.materials.media import Medium
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.background import LayeredWave, stack_axes
 from qnm_fenicsx.maxwell.light import Dipole, PlaneWave
 from qnm_fenicsx.maxwell.locating import sampler_at

@@ -2,22 +2,26 @@
 
 import numpy as np
 
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.sites import Site
 from qnm_fenicsx.modal.diagnosis import si_norm
 from qnm_fenicsx.modal.modes import Modes
 from qnm_fenicsx.modal.waves import Drive, Wave, transformed
+from qnm_fenicsx.rational import Rational
 from qnm_fenicsx.solvers.blocks import norms
 from qnm_fenicsx.solvers.reduced import Solution
-from qnm_fenicsx.units import IMPEDANCE
 
 
 def _pole_matrix(site: Site, k: Array) -> Array:
-    """The part of the force that goes through the auxiliary currents."""
-    problem = site.problem
-    sigma = site.material.pole_conductivity(problem.frequency(k)) * site.scatters
-    scale = 1j * k * IMPEDANCE * (1 if site.region.is_sheet else problem.unit)
-    return site.sampler.restrict(np.pad(scale[:, None, None] * sigma, ((0, 0), (0, 3), (0, 3))))
+    """The part of the force that goes through the material's own auxiliary currents.
+
+    Those of a fit are arbitrary, so data act as a current at the driving frequency.
+    """
+    problem, material = site.problem, site.material
+    own = [term for term in material.poles if isinstance(term.law, Rational)]
+    chi = material.susceptibility(problem.frequency(k), only=own) * site.scatters
+    scale = -(k**2) / (problem.unit if site.region.is_sheet else 1)
+    return site.sampler.restrict(np.pad(scale[:, None, None] * chi, ((0, 0), (0, 3), (0, 3))))
 
 
 def amplitudes(drive: Drive, values: Array, left: Array) -> Array:

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qnm_fenicsx.errors import InputError
-from qnm_fenicsx.materials.base import Array
 from qnm_fenicsx.materials.media import Medium
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.laws import carrier_matrix
 from qnm_fenicsx.maxwell.locating import into_cell, sampler_at
 from qnm_fenicsx.maxwell.problem import Problem

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from qnm_fenicsx.errors import SolveError
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.modal.expansion import sum_of_modes
 from qnm_fenicsx.modal.modes import Modes
 from qnm_fenicsx.modal.projector import Projector

@@ -9,7 +9,7 @@ import numpy as np
 
 from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.io.tables import Tabular
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.problem import Problem
 from qnm_fenicsx.modal.diagnosis import si_norm
 from qnm_fenicsx.modal.field import Field
@@ -60,7 +60,10 @@ class Mode(Field):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Modes(Tabular, Sequence[Mode]):
-    """Modes by rising frequency. Index them with a number, a slice or a mask."""
+    """Modes by rising frequency. Index them with a number, a slice or a mask.
+
+    notes: what the list leaves out, if anything.
+    """
 
     _problem: Problem
     _pairs: Eigenpairs
@@ -69,6 +72,7 @@ class Modes(Tabular, Sequence[Mode]):
     _min_q: float
     _solver: SolverOptions
     _extra: dict[str, Array] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self._kinds)
@@ -93,6 +97,21 @@ class Modes(Tabular, Sequence[Mode]):
             kind=self._kinds[index],
             residual=float(pairs.residuals),
             left=Field(frequency, self._problem, pairs.left, -1),
+        )
+
+    @staticmethod
+    def join(parts: Sequence["Modes"]) -> "Modes":
+        """With the first part's columns, which are NaN where a later one lacks them."""
+        extra = {
+            name: np.concatenate([p._extra.get(name, np.full(len(p), np.nan)) for p in parts])
+            for name in parts[0]._extra
+        }
+        return replace(
+            parts[0],
+            _pairs=Eigenpairs.join([part._pairs for part in parts]),
+            _kinds=np.concatenate([part._kinds for part in parts]),
+            _extra=extra,
+            notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
         )
 
     def _complete_in(self, bands: tuple[Band, ...]) -> "Modes":
@@ -139,6 +158,7 @@ class Modes(Tabular, Sequence[Mode]):
         title = f"{len(self.physical)} physical modes" + f", {hidden} others not shown" * bool(
             hidden
         )
+        title += "; the list is incomplete (see notes)" * bool(self.notes)
         header = ["Re f (THz)", "Im f (THz)", "Q", "kind", "residual"]
         rows = [
             [f"{f.real:.8g}", f"{f.imag:.6g}", f"{mode.q:.6g}", mode.kind, f"{mode.residual:.0e}"]

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.sampling import Sampler
 from qnm_fenicsx.solvers.blocks import norms, orthonormal, pairs
 from qnm_fenicsx.solvers.reduced import PROBES, Loads

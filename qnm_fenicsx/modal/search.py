@@ -1,16 +1,18 @@
 """Finding the modes of a band, and keeping them and their factorisations for later use."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 
-from qnm_fenicsx.errors import InputError, SolveError
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.errors import SolveError
 from qnm_fenicsx.materials.media import pec
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.problem import Problem
-from qnm_fenicsx.modal.clusters import accumulation_points, longitudinal_points
+from qnm_fenicsx.modal.clusters import Cluster, accumulation_points, longitudinal_points
 from qnm_fenicsx.modal.diagnosis import Diagnosis, Examiner
+from qnm_fenicsx.modal.fit_errors import fit_errors
 from qnm_fenicsx.modal.modes import Modes
 from qnm_fenicsx.options import Band, SolverOptions
 from qnm_fenicsx.parallel import warn
@@ -23,6 +25,32 @@ from qnm_fenicsx.solvers.tiles import Tile, cover
 
 # The unknowns up to which a factorisation gains less from more ranks than separate ones do.
 SMALL = {2: 200_000, 3: 80_000}
+SEAM = (1 / 1.01, 1.01)  # half of what the fits on either side overlap
+LOOSE_Q = 0.2
+MOST_LISTED = 6  # modes in one message
+# A spectrum's search for modes may take what a few of its points would by the full-wave method,
+# and on top of that what no one notices: about a second, in solves times unknowns. A solve takes at
+# least as long as one on so many unknowns.
+SPARE_FACTORISATIONS, QUICK_WORK, SOLVE_OVERHEAD = 20, 2.5e6, 4_000
+CROWDING = (
+    "Modes crowd at a very low Q, near a material's resonance, and where a metal's ε is minus its "
+    "neighbour's. Narrow the band or raise min_q"
+)
+
+
+def factorisation_cost(dimension: int, unknowns: float) -> float:
+    """In solves, as measured. In 3D, nested dissection makes it grow as the unknowns to the 2/3."""
+    return max(12.0, 0.04 * unknowns ** (2 / 3) * (dimension == 3))
+
+
+def _unfinished(band: Band, budget: eigen.Budget | None) -> str:
+    where = f"more modes may lie between {band[0] / 1e12:.6g} and {band[1] / 1e12:.6g} THz"
+    if budget is None:
+        return f"{where}: only those that converged are listed. {CROWDING}"
+    return (
+        f"{where}: a spectrum does not need them, and stops its search early. For all of them, "
+        "call model.modes(), or give a band in [modes]"
+    )
 
 
 def team_size(options: SolverOptions, dimension: int, unknowns: float, ranks: int) -> int:
@@ -33,6 +61,7 @@ class ModeSearch:
     def __init__(self, problem: Problem, options: SolverOptions, min_q: float) -> None:
         self.problem, self.options, self.min_q = problem, options, min_q
         self.found: list[Modes] = []
+        self._partial: list[Modes] = []
         self._factors: list[Held] = []
 
     @cached_property
@@ -61,107 +90,139 @@ class ModeSearch:
         has_gain = any(m is not pec and m.allow_gain for m in self.problem.materials)
         return -has_gain / (2 * self.min_q), 1 / (2 * self.min_q)
 
-    def tiles(self, low: float, high: float) -> list[Tile]:
-        return cover(low, high, self._slopes, [k for k, _ in accumulation_points(self.problem)])
-
-    def modes(self, bands: Sequence[Band], strict: bool = True) -> Modes:
-        """Unless `strict`, a part that cannot be searched gets a warning, not an error."""
-        known = [band for modes in self.found for band in modes._bands]
-        missing = [b for b in bands if not is_within(b, known)]
-        fresh = [self._search(missing, strict)] if missing else []
-        nothing = eigen.Eigenpairs.none(self.problem.space.local_size)
-        parts = [
-            Modes(self.problem, nothing, np.zeros(0, dtype=object), (), self.min_q, self.options)
-        ]
-        for band in bands:
-            whole = [m for m in self.found if is_within(band, m._bands)]
-            source = (whole + fresh)[0]
+    def modes(self, bands: Sequence[Band], budget: eigen.Budget | None = None) -> Modes:
+        """With a `budget`, the search may stop early, and the result's notes say so."""
+        # What a budget has cut short serves later spectra, but not a request for all modes.
+        known = self.found + (self._partial if budget else [])
+        sources = [next((m for m in known if is_within(b, m._bands)), None) for b in bands]
+        missing = [band for band, source in zip(bands, sources, strict=True) if source is None]
+        fresh = self._search(missing, budget) if missing else self._none()
+        parts, complete = [self._none()], []
+        for band, known_source in zip(bands, sources, strict=True):
+            source = fresh if known_source is None else known_source
             real = source.frequencies.real
             parts.append(source[(band[0] <= real) & (real <= band[1])])
-        pairs = eigen.Eigenpairs.join([part._pairs for part in parts])
-        kinds = np.concatenate([part._kinds for part in parts])
-        complete = tuple(b for b in bands if b not in missing or fresh[0]._bands)
-        return Modes(self.problem, pairs, kinds, complete, self.min_q, self.options)
+            complete += [band] * any(source is modes for modes in self.found)
+        modes = replace(Modes.join(parts), _bands=tuple(complete))
+        for note in modes.notes if budget is None else ():
+            warn(self.problem.comm, note)
+        return modes
 
-    def _search(self, bands: Sequence[Band], strict: bool) -> Modes:
-        problem, comm = self.problem, self.problem.comm
-        tiles = [tile for band in bands for tile in self.tiles(*problem.wavenumber(np.array(band)))]
-        troubles = []
-        for k, material in accumulation_points(problem):
-            if any(abs(k - tile.shift) < tile.radius for tile in tiles):
-                pole = problem.frequency(k) / 1e12
-                troubles.append(
-                    f"the band holds the resonance of {material.label} at {pole:.6g} THz, where "
-                    f"endlessly many modes cluster. Keep the band clear of it, or raise min_q "
-                    f"above its Q of {abs(k.real / (2 * k.imag)) if k.imag else np.inf:.4g}"
-                )
-                if strict:
-                    raise InputError(troubles[-1])
-                tiles = [tile for tile in tiles if abs(k - tile.shift) > 0.1 * abs(k)]
-        teams = self.teams
+    def budget(self, bands: int, driven: Sequence[int], is_flat: bool) -> eigen.Budget:
+        """For the modes that a spectrum lists. A flat stack's spectrum itself solves nothing."""
+        size = self.problem.space.index_map.size_global / self.problem.sector_count
+        per_factorisation = factorisation_cost(self.problem.dimension, size)
+        solves = QUICK_WORK / (size + SOLVE_OVERHEAD)
+        solves += SPARE_FACTORISATIONS * per_factorisation * bands * (not is_flat)
+        return eigen.Budget(solves, per_factorisation, driven)
+
+    def _none(self) -> Modes:
+        pairs = eigen.Eigenpairs.none(self.problem.space.local_size)
+        kinds, columns = np.zeros(0, dtype=object), fit_errors(self.problem, pairs)
+        return Modes(self.problem, pairs, kinds, (), self.min_q, self.options, columns)
+
+    def _tiles(self, bands: Sequence[Band]) -> tuple[list[Tile], list[Cluster]]:
+        """And the clusters that they leave out."""
+        problem, tiles, left_out = self.problem, [], []
+        for band in bands:
+            for ends in problem.windows(*band):
+                # Across a seam between two fits, the tiles overlap.
+                low, high = problem.wavenumber(np.clip(np.multiply(ends, SEAM), *band))
+                anchor = problem.wavenumber(np.mean(ends))
+                clusters = accumulation_points(problem, anchor)
+                own = cover(low, high, self._slopes, [(c.k, c.radius) for c in clusters])
+                tiles += [replace(tile, anchor=anchor) for tile in own]
+                left_out += [c for c in clusters if self._meets(c, low, high)]
+        return tiles, left_out
+
+    def _meets(self, cluster: Cluster, low: float, high: float) -> bool:
+        real = np.clip(cluster.k.real, low, high)
+        nearest = complex(real, np.clip(cluster.k.imag, *np.multiply(self._slopes, real)))
+        return abs(nearest - cluster.k) < cluster.radius
+
+    def _search(self, bands: Sequence[Band], budget: eigen.Budget | None) -> Modes:
+        problem = self.problem
+        if budget and budget.solves < budget.per_factorisation + eigen.LEAST_SOLVES:
+            return replace(self._none(), notes=(_unfinished((bands[0][0], bands[-1][1]), budget),))
+        tiles, clusters = self._tiles(bands)
+        teams, limit = self.teams, self.options.max_modes
         self._drop_factors(keep=self._kept - 1)
-        with progress(
-            comm, "Searching for modes", -(-len(tiles) * len(teams.sectors) // teams.count)
-        ) as advance:
+        jobs = -(-len(tiles) * len(teams.sectors) // teams.count)
+        with progress(problem.comm, "Searching for modes", jobs) as advance:
             result = eigen.search(
                 teams,
                 tiles,
-                clusters=longitudinal_points(problem),
-                most=self.options.max_modes,
+                clusters=partial(longitudinal_points, problem),
+                most=limit,
                 keep=self._kept,
                 options=self.petsc_options,
                 advance=advance,
+                budget=budget or eigen.Budget(),
             )
         self._factors += result.factors
-        if result.failed or len(result.pairs.values) > self.options.max_modes:
-            failed = result.failed or tiles
-            ends = np.array([min(failed).low, max(tile.high for tile in failed)])
-            low, high = problem.frequency(ends) / 1e12
-            troubles.append(
-                f"the modes between {low:.6g} and {high:.6g} THz were not all found: they did not "
-                f"converge, or number more than max_modes = {self.options.max_modes}. Modes crowd "
-                "at a very low Q, and where a metal's ε is minus its neighbour's. Narrow the band "
-                "or raise min_q"
+        if len(result.pairs.values) > limit and budget is None:
+            raise SolveError(
+                f"the modes between {bands[0][0] / 1e12:.6g} and {bands[-1][1] / 1e12:.6g} THz "
+                f"number more than max_modes = {limit}. {CROWDING}"
             )
-            if strict:
-                raise SolveError(troubles[-1])
-        for trouble in troubles:
-            warn(comm, f"the list of modes is incomplete: {trouble}")
-        found = problem.frequency(result.pairs.values)
+        k = result.pairs.values
+        found = problem.frequency(k)
         wanted = np.any([(low <= found.real) & (found.real <= high) for low, high in bands], axis=0)
-        wanted &= np.abs(found.imag) <= found.real / (2 * self.min_q)
+        wanted &= np.abs(k.imag) <= k.real / (2 * self.min_q)
+        for cluster in clusters:
+            wanted &= np.abs(k - cluster.k) > cluster.radius
         pairs, diagnosis = self._examiner.examine(result.pairs[wanted])
-        self._check(pairs, diagnosis)
-        modes = Modes(
-            problem,
-            pairs,
-            diagnosis.kinds,
-            () if troubles else tuple(bands),
-            self.min_q,
-            self.options,
-        )
-        self.found.append(modes)
+        notes = list(dict.fromkeys(map(self._left_out, clusters)))
+        doubtful = (diagnosis.kinds == "qnm") & ((pairs.doubt > 1e-3) | ~(pairs.residuals < 1e-5))
+        if doubtful.any():
+            failure = f"the modes at {self._listed(pairs.values[doubtful])} THz did not converge"
+            if not (budget or notes or result.unfinished):
+                raise SolveError(failure)
+            notes.append(f"{failure}, and are left out")
+            pairs, diagnosis = pairs[~doubtful], diagnosis[~doubtful]
+        if unfinished := result.unfinished:
+            ends = np.array([min(unfinished).low, max(tile.high for tile in unfinished)])
+            notes.append(_unfinished(problem.frequency(ends), budget))
+        columns = fit_errors(problem, pairs)
+        self._warn(pairs.values, diagnosis, columns)
+        details = tuple(bands), self.min_q, self.options, columns, tuple(notes)
+        modes = Modes(problem, pairs, diagnosis.kinds, *details)
+        (self._partial if budget and (unfinished or doubtful.any()) else self.found).append(modes)
         return modes
+
+    def _left_out(self, cluster: Cluster) -> str:
+        centre, radius = (self.problem.frequency(k) / 1e12 for k in (cluster.k, cluster.radius))
+        return (
+            f"the modes within {radius:.2g} THz of {centre:.6g} THz are left out: endlessly many "
+            f"cluster there, at a resonance of {cluster.material.label}"
+        )
+
+    def _listed(self, k: Array) -> str:
+        shown = ", ".join(f"{f:.7g}" for f in self.problem.frequency(k[:MOST_LISTED]) / 1e12)
+        return shown + f" and {len(k) - MOST_LISTED} more" * (len(k) > MOST_LISTED)
 
     @cached_property
     def _examiner(self) -> Examiner:
         return Examiner(self.problem)
 
-    def _check(self, pairs: eigen.Eigenpairs, diagnosis: Diagnosis) -> None:
-        problem, physical = self.problem, diagnosis.kinds == "qnm"
-
-        def listed(chosen: Array) -> str:
-            return ", ".join(f"{f:.7g}" for f in problem.frequency(pairs.values[chosen]) / 1e12)
-
-        if (doubtful := physical & ((pairs.doubt > 1e-3) | ~(pairs.residuals < 1e-5))).any():
-            raise SolveError(f"the modes at {listed(doubtful)} THz did not converge")
-        for chosen, reason in diagnosis.cautions(pairs.values, problem.grid.accuracy):
+    def _warn(self, k: Array, diagnosis: Diagnosis, columns: dict[str, Array]) -> None:
+        cautions = list(diagnosis.cautions(k, self.problem.grid.accuracy))
+        if columns:
+            is_loose = (diagnosis.kinds == "qnm") & (columns["fit_q_error"] > LOOSE_Q)
+            reason = (
+                f"have a Q that the materials' data do not fix to {LOOSE_Q:.0%}: see the column "
+                "fit_q_error. Denser or smoother data would help"
+            )
+            cautions.append((is_loose, reason))
+        for chosen, reason in cautions:
             if chosen.any():
-                warn(problem.comm, f"the modes at {listed(chosen)} THz {reason}")
+                warn(self.problem.comm, f"the modes at {self._listed(k[chosen])} THz {reason}")
 
     def resolvent(self, low: float, high: float, sectors: list[int], fresh: bool) -> Resolvent:
         """For real k from `low` to `high`. Unless `fresh`, factors of the search may serve."""
-        shift = complex((low + high) / 2, 0.05 * (high - low))
+        shift: complex = (low + high) / 2
+        # Off the axis it keeps clear of lossless modes; but there, data would need a fit.
+        shift += 0.05j * (high - low) if self.teams.shared.is_rational else 0
         reach = min(max(0.7 * (high - low), 0.4 * high / (2 * self.min_q)), 0.3 * high) * (
             not fresh
         )

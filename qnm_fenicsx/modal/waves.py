@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from qnm_fenicsx.materials.base import Array
 from qnm_fenicsx.materials.nonlinear import Mixing, coefficient_of, has_kerr
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.background import LayeredWave
 from qnm_fenicsx.maxwell.problem import Problem
 from qnm_fenicsx.maxwell.sampling import Sampler, cell_patches
-from qnm_fenicsx.maxwell.sites import Site, is_lossy
+from qnm_fenicsx.maxwell.sites import Site
 from qnm_fenicsx.modal.projector import Projector
 from qnm_fenicsx.solvers.reduced import Loads, Solution
 
@@ -30,7 +30,9 @@ class Sites:
             mixes = kerr and has_kerr(material)
             mixes |= harmonic is not None and coefficient_of(material, harmonic) is not None
             is_source = mixes or region.is_shape or not material.is_isotropic
-            absorbs = is_lossy(material) and (region.is_shape or bool(problem.structure.periods))
+            # Powers in the upper half-space are those at its face, so its weak loss is left out.
+            is_layer = bool(problem.structure.periods) and (region.is_sheet or bool(region.level))
+            absorbs = material.is_lossy and (region.is_shape or is_layer)
             if not (is_source or absorbs):
                 continue
             site = Site(problem, region, fields=4 if mixes else 2)

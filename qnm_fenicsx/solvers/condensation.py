@@ -20,9 +20,9 @@ class Condensation:
     """Of T(shift). `matrix` is the skeleton's, and `skeleton` lists this rank's rows in it."""
 
     def __init__(self, operator: SplitOperator, shift: complex, interiors: Array) -> None:
-        comm, self.shift = operator.comm, shift
+        comm, self.laws = operator.comm, operator.laws(shift)
         self.inner, self.skeleton = interiors, np.delete(np.arange(operator.local_size), interiors)
-        whole = operator.assemble(operator.laws(shift))
+        whole = operator.assemble(self.laws)
         self.matrix = _submatrix(whole, self.skeleton, self.skeleton)
         # For each cell, the skeleton's unknowns round it.
         rim = _submatrix(whole, interiors[:, 0], self.skeleton).getValuesCSR()[1]

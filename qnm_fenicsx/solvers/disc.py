@@ -24,15 +24,29 @@ class Region:
     clusters: Sequence[complex] = ()  # whose eigenvalues are neither wanted nor converged
 
 
+@dataclass(frozen=True)
+class Found:
+    values: Array
+    vectors: Array  # in rows
+    is_complete: bool  # if not, these are the ones nearest to the shift
+    solves: int
+
+
 def eigenpairs_in(
-    region: Region, factor: Factor, expected: int | None = None, transpose: bool = False
-) -> tuple[Array, Array]:
-    """The eigenvalues and, in rows, their vectors."""
+    region: Region,
+    factor: Factor,
+    expected: int | None = None,
+    transpose: bool = False,
+    most_solves: float = np.inf,
+) -> Found:
+    spent = 0
     for capacity in CAPACITIES:
-        search = _Search(ShiftInverted(factor, transpose, capacity), region)
-        with suppress(CrowdedError):
-            return search.eigenpairs(expected)
-    raise CrowdedError("the eigenvalues did not converge")
+        pencil = ShiftInverted(factor, transpose, int(min(capacity, most_solves - spent)))
+        values, vectors, is_complete = _Search(pencil, region).eigenpairs(expected)
+        spent += pencil.solves
+        if is_complete or most_solves - spent <= capacity:
+            break
+    return Found(values, vectors, is_complete, spent)
 
 
 class _Search:
@@ -42,25 +56,38 @@ class _Search:
         self.pencil, self.region, self.shift = pencil, region, pencil.factor.shift
         self.found = np.zeros(0, dtype=complex)
 
-    def eigenpairs(self, expected: int | None) -> tuple[Array, Array]:
+    def eigenpairs(self, expected: int | None) -> tuple[Array, Array, bool]:
         """One Krylov sequence holds one vector of a degenerate eigenvalue.
 
         So unless their number is `expected`, new random starts follow while a copy may be left.
         """
         pencil = self.pencil
         basis = np.zeros((0, pencil.local_size), dtype=complex)
-        while True:
-            run = next(filter(self._is_settled, runs(pencil, basis)))
+        is_complete = False
+        while not is_complete:
+            run, is_settled = None, False
+            with suppress(CrowdedError):
+                for run in runs(pencil, basis):
+                    if is_settled := self._is_settled(run):
+                        break
+            if run is None:
+                break
             seen = np.vstack([basis, run.schur])
             converged = run.inverses[: self._count_done(run)]
             basis = seen[: len(basis) + len(converged)]
             self.found = np.append(self.found, new := converged[self._is_wanted(converged)])
-            if not len(new) or len(self.found) == expected or not self._may_hide_a_copy(seen):
+            if not is_settled:
                 break
+            is_complete = not len(new) or len(self.found) == expected
+            with suppress(CrowdedError):
+                is_complete = is_complete or not self._may_hide_a_copy(seen)
+        if not len(self.found):
+            return self.found, np.zeros((0, pencil.operator.local_size), dtype=complex), is_complete
         inverses, coefficients = pencil.eigenpairs(basis)
         keep = self._is_wanted(inverses)
         vectors = pencil.fields(coefficients[keep])
-        return self.shift + 1 / inverses[keep], vectors / norms(pencil.comm, vectors)[:, None]
+        vectors /= norms(pencil.comm, vectors)[:, None]
+        return self.shift + 1 / inverses[keep], vectors, is_complete
 
     def _is_wanted(self, inverses: Array) -> Array:
         return self.region.holds(self._values(inverses)) & ~self._is_on_cluster(inverses)

@@ -1,7 +1,6 @@
 """All eigenvalues of a split operator in a set of tiles, each once, with left and right vectors."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from itertools import cycle
@@ -14,13 +13,16 @@ from qnm_fenicsx.solvers.blocks import Array, norms, summed
 from qnm_fenicsx.solvers.disc import Region, eigenpairs_in
 from qnm_fenicsx.solvers.factor import Factor
 from qnm_fenicsx.solvers.operator import SplitOperator
-from qnm_fenicsx.solvers.pencil import CrowdedError
 from qnm_fenicsx.solvers.resolvent import Held
 from qnm_fenicsx.solvers.sectors import Sectors
 from qnm_fenicsx.solvers.teams import Teams
 from qnm_fenicsx.solvers.tiles import Tile
 
 DEGENERATE = 1e-6  # eigenvalues this close, relative to their size, are treated as a group
+PARTNERS = 1e-4  # a left and a right eigenvalue this close are one
+SAME_MODE = 0.05  # a fit that moves a mode by more than this share is of no use anyway
+# Fewer solves converge no eigenvalue, and a tile with a few takes up to the second number.
+LEAST_SOLVES, USUAL_SOLVES = 15, 80
 
 
 @dataclass(frozen=True)
@@ -47,17 +49,27 @@ class Eigenpairs:
         return Eigenpairs(nothing + 0j, vectors, vectors, nothing, nothing)
 
 
+@dataclass(frozen=True)
+class Budget:
+    """The work that each team may do, counted in solves, so that all its ranks stop together."""
+
+    solves: float = np.inf
+    per_factorisation: float = 0.0
+    first: Sequence[int] = ()  # the sectors that matter most
+
+
 @dataclass
 class Search:
     pairs: Eigenpairs
     factors: list[Held]
-    failed: list[Tile]  # whose eigenvalues are missing
+    unfinished: list[Tile]  # which may hold more eigenvalues
 
 
 @dataclass
 class _Found:
     values: Array
     left_values: Array
+    is_complete: bool
     right: Array | None = None
     left: Array | None = None
 
@@ -66,54 +78,75 @@ def search(
     teams: Teams,
     tiles: Sequence[Tile],
     *,
-    clusters: Sequence[complex],
+    clusters: Callable[[float], Sequence[complex]],
     most: int,
     keep: int,
     options: Mapping[str, Any],
     advance: Callable[[], None],
+    budget: Budget,
 ) -> Search:
     """Gives up beyond `most` eigenvalues. Each team keeps its last `keep` factors for reuse."""
-    operator, free, sectors = teams.operator, teams.free, teams.sectors
-    # The highest tiles tend to hold the most modes: deal them out to and fro.
+    free, sectors = teams.free, teams.sectors
+    operators = {anchor: teams.operator.near(anchor) for anchor in {t.anchor for t in tiles}}
+    # Large tiles cover the most for their cost. The highest tend to hold the most modes, so they
+    # are dealt out to and fro.
+    tiles = sorted(tiles[::-1], key=lambda tile: -round(np.log2(tile.radius / tile.high)))
+    turns = [(s, tile) for tile in tiles for s in range(len(sectors))]
+    turns.sort(key=lambda turn: turn[0] not in budget.first)
     order = cycle([*range(teams.count), *reversed(range(teams.count))])
-    jobs = {
-        Held(s, tile.shift, next(order)): tile for tile in tiles[::-1] for s in range(len(sectors))
-    }
+    jobs = {Held(s, tile.shift, next(order)): tile for s, tile in turns}
     own = [job for job in jobs if job.team == teams.own]
-    kept = [
-        job for team in range(teams.count) for job in [j for j in jobs if j.team == team][-keep:]
-    ]
     found: dict[Held, _Found] = {}
     with together(teams.comm):
         factor = spare = None
-        for job in own:
-            factor = (spare or Factor(operator, options, factor)).at(job.shift, free[job.sector])
-            if sum(len(f.values) for f in found.values()) <= most:
-                with suppress(CrowdedError):
-                    found[job] = _solve_tile(factor, jobs[job], clusters, not sectors.to_left)
+        kept: list[Held] = []
+        remaining = budget.solves
+        for number, job in enumerate(own):
+            remaining -= budget.per_factorisation
+            if remaining < LEAST_SOLVES or sum(len(f.values) for f in found.values()) > most:
+                break
+            tile, operator = jobs[job], operators[jobs[job].anchor]
+            factor = spare or Factor(operator, options, factor)
+            factor.at(job.shift, free[job.sector], operator)
+            # A crowded tile must leave some of the budget to those that follow.
+            share = max(remaining / min(len(own) - number, 2), min(remaining, USUAL_SOLVES))
+            found[job], spent = _solve_tile(
+                factor, tile, clusters(tile.anchor), not sectors.to_left, share
+            )
+            remaining, spare = remaining - spent, factor
             # A factor that found nothing is seldom of use later, but its analysis is now.
-            is_kept = job in kept and job in found and len(found[job].values) > 0
-            job.factor, spare = (factor, None) if is_kept else (None, factor)
+            is_useful = job.sector in budget.first if budget.first else job in own[-keep:]
+            if len(found[job].values) and is_useful and len(kept) < keep:
+                job.factor, spare = factor, None
+                kept.append(job)
             advance()
     summaries = {
-        i: (found[j].values, found[j].left_values) for i, j in enumerate(jobs) if j in found
+        i: (replace(found[job], right=None, left=None), job.factor is not None)
+        for i, job in enumerate(jobs)
+        if job in found
     }
     for theirs in teams.comm.allgather(summaries):
         summaries |= theirs
-    kept = [job for i, job in enumerate(jobs) if job in kept and len(summaries.get(i, [()])[0])]
     by_sector = [Eigenpairs.none(teams.shared.local_size)] * len(sectors)
-    for i, job in enumerate(jobs):
-        if i in summaries:
-            values, left_values = summaries[i]
-            ours = found.pop(job, _Found(values, left_values))
+    for i, (job, tile) in enumerate(jobs.items()):
+        if i in summaries and len(summaries[i][0].values):
+            ours, operator = found.pop(job, summaries[i][0]), teams.shared.near(tile.anchor)
             right = teams.collect(ours.right, job.team)
             left = sectors.to_left(right) if sectors.to_left else teams.collect(ours.left, job.team)
-            mismatch, known = np.abs(values - left_values), by_sector[job.sector]
-            pairs = _polish(teams.shared, sectors.free[job.sector], values, right, left, mismatch)
-            by_sector[job.sector] = Eigenpairs.join([known, _new_ones(pairs, known.values)])
+            values, known = summaries[i][0].values, by_sector[job.sector]
+            mismatch = np.abs(values - summaries[i][0].left_values)
+            pairs = _polish(operator, sectors.free[job.sector], values, right, left, mismatch)
+            pairs = _new_ones(pairs, known.values)
+            if len(operators) > 1:
+                pairs = _new_fields(operator, pairs, known)
+            by_sector[job.sector] = Eigenpairs.join([known, pairs])
     pairs = Eigenpairs.join([_lifted(sectors, s, own) for s, own in enumerate(by_sector)])
-    failed = [tile for i, tile in enumerate(jobs.values()) if i not in summaries]
-    return Search(pairs[np.argsort(pairs.values.real, kind="stable")], kept, failed)
+    done = {i for i, (summary, _) in summaries.items() if summary.is_complete}
+    return Search(
+        pairs[np.argsort(pairs.values.real, kind="stable")],
+        [job for i, job in enumerate(jobs) if i in summaries and summaries[i][1]],
+        [tile for i, tile in enumerate(jobs.values()) if i not in done],
+    )
 
 
 def _lifted(sectors: Sectors, sector: int, pairs: Eigenpairs) -> Eigenpairs:
@@ -122,21 +155,27 @@ def _lifted(sectors: Sectors, sector: int, pairs: Eigenpairs) -> Eigenpairs:
     return replace(pairs, right=right, left=left)
 
 
-def _solve_tile(factor: Factor, tile: Tile, clusters: Sequence[complex], with_left: bool) -> _Found:
+def _solve_tile(
+    factor: Factor, tile: Tile, clusters: Sequence[complex], with_left: bool, most_solves: float
+) -> tuple[_Found, int]:
+    """What it found, and the solves that it took."""
     region = Region(partial(tile.holds, slack=1e-4), tile.radius, tile.border, clusters)
-    values, right = eigenpairs_in(region, factor)
+    right = eigenpairs_in(region, factor, most_solves=most_solves / (1 + with_left))
+    values = right.values
     if not (with_left and len(values)):
-        return _Found(values, values, right, right)
+        return _Found(values, values, right.is_complete, right.vectors, right.vectors), right.solves
 
     def has_partner(left_values: Array) -> Array:
-        return np.abs(left_values[:, None] / values - 1).min(axis=1) < 1e-4
+        return np.abs(left_values[:, None] / values - 1).min(axis=1) < PARTNERS
 
     region = Region(has_partner, 1.02 * np.abs(values - factor.shift).max(), values, clusters)
-    left_values, left = eigenpairs_in(region, factor, len(values), transpose=True)
-    partners = match(values, left_values, np.inf)
-    if (partners < 0).any():
-        raise CrowdedError("left and right eigenvalues differ in number")
-    return _Found(values, left_values[partners], right, left[partners])
+    left = eigenpairs_in(region, factor, len(values), True, most_solves - right.solves)
+    partners = match(values, left.values, np.inf if left.is_complete else PARTNERS * abs(values))
+    paired, partners = partners >= 0, partners[partners >= 0]
+    is_complete = right.is_complete and bool(paired.all())
+    vectors = right.vectors[paired], left.vectors[partners]
+    found = _Found(values[paired], left.values[partners], is_complete, *vectors)
+    return found, right.solves + left.solves
 
 
 def match(first: Array, second: Array, within: Any) -> Array:
@@ -153,6 +192,19 @@ def match(first: Array, second: Array, within: Any) -> Array:
 def _new_ones(pairs: Eigenpairs, known: Array) -> Eigenpairs:
     within = np.clip(10 * pairs.doubt, DEGENERATE, 1e-4) * np.abs(pairs.values)
     return pairs[match(pairs.values, known, within) < 0]
+
+
+def _new_fields(operator: SplitOperator, pairs: Eigenpairs, known: Eigenpairs) -> Eigenpairs:
+    """Two fits put the same mode at two values, so it is told by its overlap with the known."""
+    k = pairs.values
+    known = known[np.abs(known.values[:, None] / k - 1).min(axis=1, initial=np.inf) < SAME_MODE]
+    if not len(known.values):
+        return pairs
+    slopes = operator.slopes(k[:, None], known.values)
+    forward = np.sum(slopes * operator.project(pairs.left, known.right), axis=0)
+    backward = np.sum(slopes * operator.project(known.left, pairs.right).mT, axis=0)
+    is_new = np.abs(np.sum(forward * backward, axis=1) - 1) > 0.5
+    return pairs[operator.comm.bcast(is_new)]
 
 
 def _groups(values: Array) -> list[Array]:

@@ -30,13 +30,19 @@ class Factor:
         self._solver: Any = None
         self._condensation: Condensation | None = like._condensation if like else None
 
-    def at(self, shift: complex, free: Array) -> "Factor":
-        """Factorise anew on the unknowns `free`, keeping the analysis of the sparsity pattern."""
-        operator = self.operator
+    def at(self, shift: complex, free: Array, operator: SplitOperator | None = None) -> "Factor":
+        """Factorise anew on the unknowns `free`, keeping the analysis of the sparsity pattern.
+
+        `operator` replaces the one so far, from which it may differ in its laws.
+        """
+        self.operator = operator = operator or self.operator
         if operator.interiors is None:
             matrix, self._kept = operator.assemble(operator.laws(shift)), free
         else:
-            if self._condensation is None or self._condensation.shift != shift:
+            if (
+                self._condensation is None
+                or (self._condensation.laws != operator.laws(shift)).any()
+            ):
                 self._condensation = Condensation(operator, shift, operator.interiors)
             matrix, self._kept = self._condensation.matrix.copy(), free[self._condensation.skeleton]
         self._take(matrix)

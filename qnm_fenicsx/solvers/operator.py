@@ -1,47 +1,31 @@
 """The split operator: constant matrices times scalar functions of k."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from qnm_fenicsx.rational import Rational
 from qnm_fenicsx.solvers.blocks import Array, multiply, summed
 from qnm_fenicsx.solvers.cellwise import CellwiseProduct
 
 
-@dataclass(frozen=True)
-class Law:
-    """f(k) = c₀ + c₁ k + c₂ k² + Σ strength · k / (k − pole)."""
+class Law(Protocol):
+    """A scalar function of k, which round each real k is a rational one."""
 
-    polynomial: tuple[complex, complex, complex] = (0, 0, 0)
-    fractions: tuple[tuple[complex, complex], ...] = ()  # (strength, pole)
-
-    def __add__(self, other: "Law") -> "Law":
-        a, b, c = np.add(self.polynomial, other.polynomial)
-        return Law((a, b, c), self.fractions + other.fractions)
-
-    def __rmul__(self, factor: complex) -> "Law":
-        a, b, c = np.multiply(factor, self.polynomial)
-        return Law((a, b, c), tuple((factor * s, pole) for s, pole in self.fractions))
-
-    def __call__(self, k: Any) -> Any:
-        c0, c1, c2 = self.polynomial
-        return c0 + c1 * k + c2 * k**2 + sum(s * k / (k - pole) for s, pole in self.fractions)
-
-    def slope(self, k: Any, q: Any) -> Any:
-        """(f(k) − f(q)) / (k − q), which for k = q is the derivative."""
-        _, c1, c2 = self.polynomial
-        return c1 + c2 * (k + q) - sum(s * p / ((k - p) * (q - p)) for s, p in self.fractions)
+    def __call__(self, k: Any) -> Any: ...
+    def slope(self, k: Any, q: Any) -> Any: ...
+    def near(self, k: float) -> Rational: ...
 
 
 @dataclass(frozen=True, eq=False)
 class Term:
     name: str
-    law: Law
+    law: Any  # a `Law`
     assemble: Callable[[], Any]  # called, on all ranks, when the matrix is first needed
     cellwise: CellwiseProduct | None = None
     is_tallied: bool = True  # see `SplitOperator.tally`
@@ -49,6 +33,11 @@ class Term:
     @cached_property
     def matrix(self) -> Any:
         return self.assemble()
+
+    def near(self, k: float) -> "Term":
+        if (law := self.law.near(k)) is self.law:
+            return self
+        return replace(self, law=law, assemble=lambda: self.matrix)
 
     def apply(self, block: Array, transpose: bool = False) -> Array:
         if self.cellwise is None:
@@ -81,6 +70,16 @@ class SplitOperator:
     def laws(self, k: Any) -> Array:
         """Shaped (terms, ...)."""
         return np.array([term.law(k) for term in self.terms], dtype=complex)
+
+    @property
+    def is_rational(self) -> bool:
+        return all(isinstance(term.law, Rational) for term in self.terms)
+
+    def near(self, k: float) -> "SplitOperator":
+        """The same matrices, with the rational laws that hold round a real k."""
+        if self.is_rational:
+            return self
+        return replace(self, terms=tuple(term.near(k) for term in self.terms))
 
     def slopes(self, k: Any, q: Any) -> Array:
         return np.array([term.law.slope(k, q) for term in self.terms], dtype=complex)

@@ -51,7 +51,7 @@ class ShiftInverted:
         self._inverse_weights = 1 / np.where(self._weights > 0, self._weights, np.inf)
         self._random = np.random.default_rng([self.comm.rank, transpose])
         self._history: list[tuple[Array, Array]] = []  # of vectors and their products
-        self._position = self._absorbed = 0
+        self._position = self.solves = 0
         self._failures: list[SolveError] = []
 
     def random(self) -> Array:
@@ -116,9 +116,9 @@ class ShiftInverted:
         return result.ravel()
 
     def _in_all_parts(self, weighted: Array) -> Array:
-        if self._absorbed == self.capacity:
+        if self.solves == self.capacity:
             raise CrowdedError
-        self._absorbed += 1
+        self.solves += 1
         parts = np.zeros((self._parts, self.capacity), dtype=complex)
         own = self._fields.absorb(weighted)
         parts[:2, : len(own)] = own

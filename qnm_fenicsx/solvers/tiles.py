@@ -9,6 +9,7 @@ import numpy as np
 from qnm_fenicsx.solvers.blocks import Array
 
 WIDEST = 2.2  # the ratio of a tile's ends
+CLEARANCE = 0.7  # the share of the way to the nearest cluster that a disc may reach
 OVERLAP = 1.08  # of a disc beyond its tile's corners, where eigenvalues emerge slowest
 
 
@@ -18,12 +19,14 @@ class Tile:
     high: float
     bottom: float
     top: float
+    anchor: float = 0.0  # the real k round which its laws hold
 
     @property
     def shift(self) -> complex:
         """Low in the tile, to serve real frequencies, yet off the axis and its lossless modes."""
         width, height = self.high - self.low, self.top - self.bottom
-        lift = max(min(0.3 * height, 0.6 * width), 0.02 * height, 0.05 * width, 1e-4 * self.high)
+        lift = max(min(0.3 * height, 0.6 * width), 0.02 * height, 0.05 * width)
+        lift = max(lift, min(1e-4 * self.high, height / 2))
         return complex(self.low + width / 2, self.bottom + lift)
 
     @property
@@ -51,12 +54,15 @@ class Tile:
 
 
 def cover(
-    low: float, high: float, slopes: tuple[float, float], avoid: Sequence[complex]
+    low: float, high: float, slopes: tuple[float, float], avoid: Sequence[tuple[complex, float]]
 ) -> list[Tile]:
-    """Tiles over low ≤ Re k ≤ high, with Im k / Re k between the `slopes`."""
+    """Tiles over low ≤ Re k ≤ high, with Im k / Re k between the `slopes`.
+
+    They may leave out the discs in `avoid`, which are given by centre and radius.
+    """
     count = max(int(np.ceil(np.log(high / low) / np.log(WIDEST))), 1)
     pending = [
-        Tile(a, b, slopes[0] * b, slopes[1] * b)
+        Tile(a, b, slopes[0] * b, slopes[1] * b, (low + high) / 2)
         for a, b in pairwise(map(float, np.geomspace(low, high, count + 1)))
     ]
     tiles = []
@@ -64,8 +70,10 @@ def cover(
         tile = pending.pop()
         if tile.bottom > slopes[1] * tile.high or tile.top < slopes[0] * tile.high:
             continue
-        clearance = min(abs(point - tile.shift) for point in (0, *avoid))
-        if tile.radius > 0.7 * clearance and tile.radius > 2e-3 * tile.high:
+        if any(np.abs(tile.border - centre).max() <= radius for centre, radius in avoid):
+            continue
+        clearance = min(abs(point - tile.shift) for point in (0, *(centre for centre, _ in avoid)))
+        if tile.radius > CLEARANCE * clearance:
             pending += tile.halves()
         else:
             tiles.append(tile)

@@ -7,11 +7,12 @@ import numpy as np
 
 from qnm_fenicsx.errors import InputError, positive, real
 from qnm_fenicsx.geometry.morphing import morph
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.problem import Problem
 from qnm_fenicsx.modal.modes import Modes
 from qnm_fenicsx.model import Model
 from qnm_fenicsx.parallel import warn
+from qnm_fenicsx.posing import laws_of
 from qnm_fenicsx.solvers.blocks import pairs
 from qnm_fenicsx.studies.variants import first_order_shift, require_same_layout
 
@@ -46,7 +47,16 @@ def _moved(problem: Problem, model: Model) -> Problem:
     cells = morph(problem.grid.cells, problem.unit, problem.structure, model.structure)
     posed = replace(model, comm=problem.comm)._bench.resolution
     grid = replace(problem.grid, cells=cells, folds=())
-    return Problem(problem.comm, model.structure, grid, posed.eta, posed.bloch, like=problem)
+    pairs = [
+        (old.law, new.law)
+        for before, after in zip(laws_of(problem.structure), laws_of(model.structure), strict=True)
+        for old, new in zip(before.poles, after.poles, strict=False)
+    ]
+    if problem.prism and posed.prism:
+        pairs += zip(problem.prism.laws, posed.prism.laws, strict=True)
+    laws = problem.laws.varied(pairs)
+    eta, bloch = posed.eta, posed.bloch
+    return Problem(problem.comm, model.structure, grid, eta, bloch, problem, posed.prism, laws)
 
 
 def _warn_of_splitting(modes: Modes, ahead: Problem, behind: Problem) -> None:

@@ -11,7 +11,6 @@ from qnm_fenicsx.analysis.spectrum import Spectrum
 from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.materials.media import pec
 from qnm_fenicsx.maxwell.light import PlaneWave
-from qnm_fenicsx.maxwell.sites import is_lossy
 from qnm_fenicsx.modal.excitation import cell_aperture, intensity, pump_drive
 from qnm_fenicsx.modal.expansion import amplitudes
 from qnm_fenicsx.modal.modes import Modes, quality_factor
@@ -43,7 +42,7 @@ def split_q(modes: Modes) -> Modes:
             bands = ((bands[0][0], bands[-1][1]),)
         min_q = max(0.8 * float(np.abs(modes.q).min()), 0.5)
         search = ModeSearch(lossless, modes._solver, min_q)
-        twins = search.modes(bands, strict=False).physical
+        twins = search.modes(bands).physical
         probe = Probe(problem.structure, problem.grid)
         partners, _ = partners_of(
             probe.fingerprints(modes), probe.fingerprints(twins), twins.frequencies
@@ -84,7 +83,7 @@ def coupled_mode_spectrum(model: Model, frequencies: ArrayLike, near: float) -> 
         *problem.structure.stack.media,
         *dict(problem.structure.stack.sheets).values(),
     ]
-    if not problem.structure.periods and any(m is not pec and is_lossy(m) for m in stack):
+    if not problem.structure.periods and any(m is not pec and m.is_lossy for m in stack):
         # What the stack takes from a single scatterer counts as scattered.
         lost = absorbed(ringing)[0]
         radiated = turnover / group.q[0] - lost

@@ -11,7 +11,7 @@ from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.geometry.morphing import shape_motion, stack_motion, to_nearest_copy
 from qnm_fenicsx.geometry.structure import Structure
 from qnm_fenicsx.io.tables import Tabular
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.locating import into_cell, sampler_at
 from qnm_fenicsx.modal.modes import Modes, nearest_of, quality_factor
 from qnm_fenicsx.modal.search import team_size

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from qnm_fenicsx.errors import InputError, SolveError, positive
-from qnm_fenicsx.materials.base import Array
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.modal.modes import Modes
 from qnm_fenicsx.model import Model
 from qnm_fenicsx.studies.derivatives import derivatives

@@ -5,8 +5,8 @@ from typing import Any
 
 from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.geometry.structure import GmshGeometry, Layer, Stack, Structure
-from qnm_fenicsx.materials.base import Array
 from qnm_fenicsx.materials.media import pec
+from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.problem import Problem
 from qnm_fenicsx.modal.diagnosis import si_norm
 from qnm_fenicsx.modal.modes import Modes
@@ -48,7 +48,9 @@ def require_same_layout(first: Structure, second: Structure) -> None:
 
 def lossless_problem(problem: Problem) -> Problem:
     structure, bloch = without_loss(problem.structure), problem.bloch / problem.unit
-    return Problem(problem.comm, structure, problem.grid, problem.eta, bloch, like=problem)
+    return Problem(
+        problem.comm, structure, problem.grid, problem.eta, bloch, problem, problem.prism
+    )
 
 
 def first_order_shift(modes: Modes, other: Problem) -> Array:
