@@ -11,7 +11,7 @@ import time
 from contextlib import nullcontext
 from pathlib import Path
 
-CASES = ("strip", "metasurface", "strip-modes", "disk")
+CASES = ("strip", "half-strip", "metasurface", "strip-modes", "disk")
 # Each slice has its ends in Hz and its number of Ritz pairs.
 SLICES = {
     "strip-modes": [(3e12, 5e12, 8), (5e12, 13e12, 25), (13e12, 24e12, 35)],
@@ -32,7 +32,7 @@ def run(case: str, folder: Path, stride: int, threads: int) -> None:
         if case == "metasurface":
             problem = problems.metasurface(np.radians(20))
         else:
-            problem = problems.disk() if case == "disk" else problems.strip()
+            problem = problems.disk() if case == "disk" else problems.strip(case == "half-strip")
         assembled = time.perf_counter()
 
         if case in SLICES:
@@ -44,7 +44,7 @@ def run(case: str, folder: Path, stride: int, threads: int) -> None:
             if case == "metasurface":
                 solver = sweep.Sweep(problem, 0.868e5, np.radians(20), periodic=True)
             else:
-                solver = sweep.Sweep(problem, 1e5, 0.0, periodic=False)
+                solver = sweep.Sweep(problem, 1e5, 0.0, False, 2 if case == "half-strip" else 1)
             rows = [solver.powers(pump) for pump in np.linspace(7.40e12, 7.53e12, 521)[::stride]]
             name, solves = "spectrum.csv", solver.solves
         solved = time.perf_counter()

@@ -73,7 +73,8 @@ def ours(
     case: str, *flags: str, ranks: int = 1, edit: tuple[str, str] = ("", ""), runs: int = 5
 ) -> Run:
     runs = 1 if case == "disk" else runs
-    text = (files("qnm_fenicsx") / "examples" / f"{case}.toml").read_text()
+    own = ROOT / "benchmarks" / "cases" / f"{case}.toml"
+    text = (own if own.exists() else files("qnm_fenicsx") / "examples" / f"{case}.toml").read_text()
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "case.toml").write_text(text.replace(*edit, 1))
         arguments = ["qnm_fenicsx", "run", str(path), "--no-plots", *flags]
@@ -120,6 +121,10 @@ def against_peer(only: str = "") -> None:
         print(f"{case}, {cores} core(s): {other.seconds / own.seconds:.2g} times the peer's speed")
         print(f"  qnm-fenicsx {own}  error: {error_of(case, own)}")
         print(f"  NGSolve     {other}  error: {error_of(case, other)}")
+        if case == "strip":
+            half = peer("half-strip")
+            ratio = f"{half.seconds / own.seconds:.2g} times"
+            print(f"  NGSolve with the mirror too {half}  error: {error_of(case, half)}; {ratio}")
 
 
 def over_ranks() -> None:
@@ -138,8 +143,13 @@ def over_ranks() -> None:
 
 
 def over_methods() -> None:
-    modal, direct = ours("strip", ranks=1), ours("strip", "--method", "full-wave", runs=1)
-    print(f"strip: modal {modal}, full-wave {direct}: {direct.seconds / modal.seconds:.0f} times")
+    """The default may take 1.2 times as long as full-wave, plus 2 s."""
+    sweeps = sorted(path.stem for path in (ROOT / "benchmarks" / "cases").glob("*.toml"))
+    for case in ("strip", *sweeps):
+        modal, direct = ours(case, runs=3), ours(case, "--method", "full-wave", runs=1)
+        verdict = "" if modal.seconds <= 1.2 * direct.seconds + 2 else "  TOO SLOW"
+        ratio = direct.seconds / modal.seconds
+        print(f"{case:22} modal {modal}, full-wave {direct}: {ratio:.1f} times{verdict}")
 
 
 def scaling() -> None:

@@ -21,7 +21,6 @@ from qnm_fenicsx.io.text import located, suggest_file
 from qnm_fenicsx.materials.fit import Fit, local_fits
 from qnm_fenicsx.materials.measured import Measured
 from qnm_fenicsx.parallel import on_root, together
-from qnm_fenicsx.posing import is_within
 
 if TYPE_CHECKING:
     from qnm_fenicsx.model import Model
@@ -60,7 +59,7 @@ def run(comm: MPI.Comm, arguments: Namespace) -> None:
     def write() -> None:
         files = {name: results.as_csv(columns) for name, columns in tables.items()}
         if not arguments.no_plots:
-            for name, fit in _fits(case, model):
+            for name, fit in _fits(case):
                 figures[f"fit-{re.sub(r'[^\w.-]', '_', name)}.png"] = fit.plot()
         files |= {name: results.as_png(figure) for name, figure in figures.items()}
         record: dict[str, Any] = {
@@ -100,12 +99,10 @@ def _sources(case: Case) -> dict[str, str]:
     }
 
 
-def _fits(case: Case, model: "Model") -> Iterator[tuple[str, Fit]]:
+def _fits(case: Case) -> Iterator[tuple[str, Fit]]:
     for name in _sources(case):
-        if not isinstance(material := case.materials[name], Measured):
-            yield name, material.fit
-        elif all(is_within(band, [material.band]) for band in model._bands):
-            yield name, local_fits(material, model._bands)
+        own = case.materials[name]
+        yield name, local_fits(own, case.bands) if isinstance(own, Measured) else own.fit
 
 
 def _prepare(folder: Path, arguments: Namespace) -> None:

@@ -14,7 +14,9 @@ def result(**columns):
 
         return Figure()
 
-    return SimpleNamespace(columns=columns, amplitude_columns={}, table=lambda: "table", plot=plot)
+    return SimpleNamespace(
+        columns=columns, notes=(), amplitude_columns={}, table=lambda: "table", plot=plot
+    )
 
 
 class Model:

@@ -145,7 +145,8 @@ def test_the_limit_on_points_has_an_override(read):
 )
 def test_each_argument_has_its_key(table, target):
     arguments = {field.name for field in fields(target) if field.init} - {"name"}
-    assert set(table.readers) - {"model", "type", "estimate_error", "tolerance"} == arguments
+    others = {"model", "type", "estimate_error", "tolerance", "carrier_density", "mobility"}
+    assert set(table.readers) - others == arguments
 
 
 def test_tensors_and_ready_forms(read):
@@ -201,15 +202,20 @@ def test_a_gmsh_file_is_sought_beside_the_case(read, tmp_path):
     assert geometry.materials == {"Core": qnm.pec}
 
 
-def test_materials_are_fitted_over_the_bands_of_the_case(read, tmp_path):
+def test_materials_keep_their_data_unless_a_fit_key_is_given(read, tmp_path):
     (tmp_path / "glass.csv").write_text("f (THz),n\n5,1.45\n25,1.45\n")
     fitted = [("index = 1.45", 'file = "glass.csv"'), ('model = "graphene"', 'model = "kubo"')]
     fitted.append(("relaxation_time", 'temperature = "300 K"\nrelaxation_time'))
     materials = read(edited(*fitted)).materials
     assert materials["glass"].permittivity(10 * THz) == pytest.approx(1.45**2)
-    assert materials["graphene"].valid_band == pytest.approx((7.4 * THz, 22.59 * THz))
+    law = qnm.kubo_graphene(0.3 * eV, 40 * ps, 300)
+    assert materials["graphene"].conductivity(9 * THz) == pytest.approx(law(9 * THz), rel=1e-14)
+    assert materials["graphene"].fit.error < 1e-4
+    asked = read(edited(*fitted, ("temperature", "tolerance = 0.01\ntemperature"))).materials
+    assert asked["graphene"].valid_band == pytest.approx((7.4 * THz, 22.59 * THz))
+    assert (len(asked["graphene"].poles), asked["graphene"].sigma3) == (1, 1.2e-18j)
     assert (materials["graphene"].name, materials["graphene"].sigma3) == ("graphene", 1.2e-18j)
-    with pytest.raises(qnm.InputError, match=r"glass: .*cover 5 to 25 THz.*7.4 to 27 THz"):
+    with pytest.raises(qnm.InputError, match=r"glass: .*cover 5 to 25 THz.*22.2 to 27 THz"):
         read(edited(*fitted, ("7.53", "9")))
 
 
@@ -233,3 +239,34 @@ def test_a_damaged_case_gives_no_traceback(tmp_path_factory, example, value, ran
         assert qnm.read_case(path).structure.dimension in (2, 3)
     except qnm.InputError as error:
         assert str(error).startswith(f"{path}: ")
+
+
+def test_named_and_combined_materials_and_everyday_keys(read):
+    case = read(
+        """
+        materials.crystal = { model = "uniaxial", ordinary = "slow", axis = "y", chi3 = 1e-20, \
+            extraordinary = { name = "Al2O3", page = "Malitson-e" } }
+        materials.slow = { name = "Al2O3", page = "Malitson-o" }
+        materials.flake = { model = "monolayer", medium = { n = "4-1j" }, thickness = "0.6 nm" }
+        materials.gated = { model = "graphene", carrier_density = "1e13 cm^-2", \
+            mobility = "2000 cm^2/(V s)" }
+        materials.oxide = { name = "MoO3", normal = "y", angle = "90 deg" }
+        stack = { layers = ["flake", { material = "crystal", thickness = "1 um" }], pitch = "1 um" }
+        light = { polarisation = "s" }
+        modes = { band = ["1500 nm", "1600 nm"], bloch_vector = "2 1/um" }
+        """
+    )
+    materials, f = case.materials, 190 * THz
+    along, across = (qnm.material("Al2O3", f"Malitson-{ray}")(f) for ray in "oe")
+    assert materials["crystal"].permittivity_tensor(f).diagonal() == pytest.approx(
+        [along, across, along]
+    )
+    sigma = 2j * np.pi * f * 8.8541878e-12 * ((4 - 1j) ** 2 - 1) * 0.6 * nm
+    assert materials["flake"].conductivity(f) == pytest.approx(sigma)
+    assert materials["gated"].conductivity(1.0) == pytest.approx(eV * 1e17 * 0.2)
+    assert materials["oxide"].epsilon_tensor.diagonal() == pytest.approx([6.07, 4.47, 5.78])
+    assert (list(case.light.jones), case.model().bloch_vector) == ([0, 1], [2e6])
+    with pytest.raises(qnm.InputError, match="loop is made from itself"):
+        read(
+            f'{PERIODIC}[materials.loop]\nmodel = "monolayer"\nmedium = "loop"\nthickness = "1 nm"'
+        )

@@ -94,7 +94,7 @@ def test_a_fit_is_reported_and_full_wave_writes_no_modes(command, tmp_path):
     case = STRIP.read_text().replace("index = 1.45", 'file = "glass.csv"')
     (tmp_path / "case.toml").write_text(case)
     done = command("run", "case.toml", "--method", "full-wave", fault="none")
-    assert "Material glass: glass.csv fitted with 0 pole(s)" in done.stdout
+    assert "Material glass: glass.csv, which covers 5 to 25 THz" in done.stdout
     manifest = json.loads((tmp_path / "results/case/qnm-fenicsx.json").read_text())
     assert manifest["files"] == ["spectrum.csv", "spectrum.png", "fit-glass.png"]
     assert manifest["warnings"] == ["a doubt"]
@@ -113,3 +113,11 @@ def test_the_real_model_refuses_before_anything_is_written(command, tmp_path, ol
     assert_fails(done, 2, "case.toml: ")
     assert words in done.stderr
     assert list(contents(tmp_path)) == ["case.toml"]
+
+
+def test_materials_are_searched_by_words_and_by_range(command):
+    done = command("materials", "Si", "Franta", "--covering", "300 um", "500 nm")
+    pages = [line.split()[1] for line in done.stdout.splitlines()[1:]]
+    assert "Franta-25C" in pages
+    assert all(page.startswith("Franta") for page in pages)
+    assert_fails(command("materials", "Au", "Johnson", "--covering", "3 um"), 2, "no material fits")

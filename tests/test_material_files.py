@@ -95,7 +95,7 @@ def test_n_and_k_on_different_grids(read):
     data = read("DATA:\n" + entry("n", "{} 2") + entry("k", "{} 0.1", [(0.4,), (0.7,), (1.0,)]))
     assert data.band == pytest.approx((from_wavelength(um), from_wavelength(0.5 * um)))
     assert data(from_wavelength(0.9 * um)) == pytest.approx((2 - 0.1j) ** 2)
-    with pytest.raises(qnm.InputError, match=r"cover .*\(1 to 0.5 um\).*\(1.2 um\) is needed"):
+    with pytest.raises(qnm.InputError, match=r"cover .*\(1000 to 500 nm\).*\(1200 nm\) is needed"):
         data(from_wavelength(1.2 * um))
 
 
@@ -177,3 +177,26 @@ def test_a_damaged_file_gives_no_traceback(tmp_path_factory, text, noise, random
         assert np.isfinite(data(np.geomspace(*data.band, 5))).all()
     except qnm.InputError as error:
         assert path.name in str(error)
+
+
+@pytest.mark.parametrize(
+    "headings",
+    [
+        *("wavelength (nm),Re(n),Im(n)", "wavelength (nm),n (Au),k (Au)", "lambda0 (nm),n,k"),
+        *("wavelength_nm,n_Au,k_Au", "λ₀ [nm],n',n''", "Wavelength (nm),n Si3N4,k Si3N4"),
+        *("vacuum wavelength / nm,Real part of index,Imag part of index", "wl (nm),n_real,n_imag"),
+    ],
+)
+def test_everyday_headings(tmp_path, headings):
+    (tmp_path / "metal.csv").write_text(f"{headings}\n500,0.2,3\n600,0.4,4\n", encoding="utf-8")
+    metal = qnm.read_material(tmp_path / "metal.csv")
+    assert metal(from_wavelength(600e-9)) == pytest.approx((0.4 - 4j) ** 2)
+
+
+@pytest.mark.parametrize(
+    "heading", ["k (x1e-3)", "k (1/cm)", "k (cm-1)", "k (ppm)", "k_err", "k (%)"]
+)
+def test_a_scale_or_another_quantity_is_no_label(tmp_path, heading):
+    (tmp_path / "metal.csv").write_text(f"wavelength (nm),n,{heading}\n500,0.2,3\n600,0.4,4\n")
+    with pytest.raises(qnm.InputError, match="column"):
+        qnm.read_material(tmp_path / "metal.csv")

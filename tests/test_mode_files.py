@@ -74,8 +74,8 @@ def test_a_changed_byte_in_a_field_is_noticed(tmp_path):
 
 def test_a_newer_file_asks_for_an_upgrade(tmp_path):
     with h5py.File(shutil.copy(VERSION_1, tmp_path / "new.h5"), "r+") as file:
-        file.attrs["version"] = 2
-    with pytest.raises(qnm.InputError, match=r"version 2, newer.*Upgrade"):
+        file.attrs["version"] = 3
+    with pytest.raises(qnm.InputError, match=r"version 3, newer.*Upgrade"):
         small_model().load_modes(tmp_path / "new.h5")
 
 
@@ -107,3 +107,22 @@ def test_the_command_saves_and_loads_modes_and_estimates_errors(tmp_path):
     assert tables[0]["p_absorbed"] == pytest.approx(tables[1]["p_absorbed"], rel=1e-5, abs=0)
     assert 0 < tables[1]["p_absorbed_error"].min() < tables[1]["p_absorbed_error"].max() < 1e-2
     assert "frequency_error" in (tmp_path / "out" / "modes.csv").read_text()
+
+
+@pytest.mark.parametrize("name", ["modes-version-1-table.h5", "modes-version-2.h5"])
+def test_modes_of_a_measured_material_open_with_the_fit_that_made_them(name, monkeypatch, tmp_path):
+    case = qnm.read_case(VERSION_1.with_name("stored-table.toml"))
+    expected = case.model().modes().physical
+    monkeypatch.delattr(eigen, "search")
+    modes = case.model().load_modes(VERSION_1.with_name(name)).physical
+    assert modes.frequencies == pytest.approx(expected.frequencies, rel=3e-3, abs=0)
+    assert modes.overlaps()[0, 0] == pytest.approx(1, abs=1e-8)
+    assert 0 < modes.columns["fit_q_error"][0] < 0.05
+    modes.save(tmp_path / "again.h5")
+    again = case.model().load_modes(tmp_path / "again.h5")
+    assert again.overlaps()[0, 0] == pytest.approx(1, abs=1e-8)
+    assert again.columns["fit_q_error"] == modes.columns["fit_q_error"]
+    layers = [qnm.Layer(qnm.material("Si", "Franta-25C"), 4 * um)]
+    other = replace(case.structure, surroundings=replace(case.structure.stack, layers=layers))
+    with pytest.raises(qnm.InputError, match=r"another model.*material 2"):
+        replace(case.model(), structure=other).load_modes(VERSION_1.with_name(name))

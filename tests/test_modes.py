@@ -252,8 +252,6 @@ def test_modes_near_a_material_pole_are_physical_only_if_resolved():
                 except RuntimeError:
                     errors.append(np.inf)
         assert np.nanmin(errors) < 1e-6
-    with pytest.raises(qnm.InputError, match=r"resonance of a Medium at 300.*cluster"):
-        replace(model, band=(280 * THz, 320 * THz)).modes()
 
 
 def test_a_band_may_pass_through_a_zero_of_epsilon():

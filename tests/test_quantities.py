@@ -123,3 +123,20 @@ def test_size_limit_and_its_override(tmp_path, monkeypatch):
         read_text(tmp_path / "file")
     monkeypatch.setenv(MAX_FILE_VARIABLE, "1")
     assert len(read_text(tmp_path / "file")) == 2000
+
+
+@pytest.mark.parametrize(
+    ("value", "kind", "advice"),
+    [
+        *((5e-6, q.LENGTH, "5 um"), (285e-9, q.LENGTH, "285 nm"), (5, q.LENGTH, "5 um")),
+        *(
+            (7.5e12, q.FREQUENCY, "7.5 THz"),
+            (1e-13, q.TIME, "100 fs"),
+            (300, q.TEMPERATURE, "300 K"),
+        ),
+        *((4.806529902e-20, q.ENERGY, "300 meV"), (1e5, q.FIELD, "100 kV/m")),
+    ],
+)
+def test_advice_on_a_bare_number_has_a_sensible_unit(value, kind, advice):
+    with pytest.raises(InputError, match=f'as in "{advice}"'):
+        q.quantity(value, kind)

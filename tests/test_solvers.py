@@ -9,9 +9,10 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from qnm_fenicsx.errors import SolveError
+from qnm_fenicsx.rational import Rational
 from qnm_fenicsx.solvers import disc, krylov
 from qnm_fenicsx.solvers.factor import Factor
-from qnm_fenicsx.solvers.operator import Law, SplitOperator, Term
+from qnm_fenicsx.solvers.operator import SplitOperator, Term
 
 
 def operator_of(laws, matrices, symmetric=False, interiors=None):
@@ -39,7 +40,9 @@ def chain_of_cells(random, symmetric):
 def test_condensed_solves_are_those_of_the_whole_matrix(symmetric, count):
     random = np.random.default_rng(count)
     matrix, interiors, fixed = chain_of_cells(random, symmetric)
-    operator = operator_of([Law((1, 0, 0)), Law((0, 1, 0))], [matrix, np.eye(52)], symmetric)
+    operator = operator_of(
+        [Rational((1, 0, 0)), Rational((0, 1, 0))], [matrix, np.eye(52)], symmetric
+    )
     loads, free = random.standard_normal((count, 104)).view(complex), np.arange(52) != fixed
     for own in (None, interiors, interiors[::2]):
         factor = Factor(replace(operator, interiors=own), {})
@@ -54,7 +57,7 @@ def test_condensed_solves_are_those_of_the_whole_matrix(symmetric, count):
 
 def test_a_singular_cell_is_reported():
     matrix, interiors, _ = chain_of_cells(np.random.default_rng(0), False)
-    operator = operator_of([Law((0, 1, 0))], [matrix], interiors=interiors)
+    operator = operator_of([Rational((0, 1, 0))], [matrix], interiors=interiors)
     with pytest.raises(SolveError, match="singular"):
         Factor(operator, {}).at(0, np.ones(52, dtype=bool))
 
@@ -63,11 +66,13 @@ def in_disc(operator, shift, radius, **options):
     factor = Factor(operator, {}).at(shift, np.ones(operator.size, dtype=bool))
     border = shift + radius * np.exp(2j * np.pi * np.arange(40) / 40)
     region = disc.Region(lambda k: abs(k - shift) < radius, 1.08 * radius, border)
-    return disc.eigenpairs_in(region, factor, **options)
+    found = disc.eigenpairs_in(region, factor, **options)
+    assert found.is_complete
+    return found.values, found.vectors
 
 
 def oscillators(frequencies):
-    laws = [Law((1, 0, 0)), Law((0, 0, -1))]
+    laws = [Rational((1, 0, 0)), Rational((0, 0, -1))]
     return operator_of(
         laws, [sparse.diags_array(frequencies**power) for power in (2, 0)], symmetric=True
     )
@@ -80,8 +85,8 @@ def test_a_rational_problem_has_the_eigenvalues_of_its_linearisation(transpose):
     stiffness = np.diag(np.linspace(1, 40, n)) + 0.1 * random.standard_normal((n, n))
     drift, local = 0.02 * random.standard_normal((n, n)), np.zeros((n, n))
     local[10:15, 10:15] = np.eye(5) + 0.2 * random.standard_normal((5, 5))
-    laws = [Law((1, 0, 0)), Law((0, 1j, 0)), Law((0, 0, -1))]
-    laws.append(Law(fractions=tuple((0.5, pole) for pole in poles)))
+    laws = [Rational((1, 0, 0)), Rational((0, 1j, 0)), Rational((0, 0, -1))]
+    laws.append(Rational(fractions=tuple((0.5, pole) for pole in poles)))
     operator = operator_of(laws, [stiffness, drift, np.eye(n), local])
     # The unknowns are x, k x, and x / (k − pole) on the five.
     pencil = np.zeros((2 * n + 10,) * 2, dtype=complex)
@@ -157,5 +162,5 @@ def test_a_crowded_disc_gets_more_room_and_then_an_error(monkeypatch):
     values, _ = in_disc(oscillators(frequencies), 10 + 0.01j, 0.52)
     assert np.sort(values.real) == pytest.approx(np.linspace(9.5, 10.5, 21), rel=1e-9)
     monkeypatch.setattr(disc, "CAPACITIES", (30,))
-    with pytest.raises(disc.CrowdedError):
+    with pytest.raises(AssertionError):
         in_disc(oscillators(frequencies), 10 + 0.01j, 0.52)

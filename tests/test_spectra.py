@@ -95,8 +95,8 @@ def test_a_spectrum_may_cross_a_material_resonance():
     model = wire_model(
         qnm.Medium(epsilon=2, poles=[pole]), 100 * nm, qnm.PlaneWave("TE"), pumps[[0, -1]]
     )
-    with pytest.warns(qnm.AccuracyWarning, match="list of modes is incomplete"):
-        spectrum = model.spectrum(pumps)
+    spectrum = model.spectrum(pumps)
+    assert "cluster at a resonance" in spectrum.modes.notes[0]
     exact = wire.Wire(100 * nm, common.lorentz(60 * THz, 8 * THz, 300 * THz, 2))
     assert spectrum["p_absorbed"] == pytest.approx(
         [exact.powers(f, 1, "TE").absorbed for f in pumps], rel=1e-4, abs=0

@@ -1,4 +1,4 @@
-"""The accuracy table: `python validation/run.py [2d] [3d] [errors] [demos] [CHECK ...]`.
+"""The accuracy table: `python validation/run.py [GROUP ...] [demos] [CHECK ...]`.
 
 With no argument it runs everything. All but the demos also run under mpirun.
 """
@@ -13,7 +13,7 @@ from typing import Any
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from checks import bodies, design, estimates, paper, planar, solids
+from checks import bodies, design, estimates, materials, paper, planar, solids
 from mpi4py import MPI
 
 import qnm_fenicsx as qnm
@@ -37,6 +37,7 @@ GROUPS: dict[str, list[Callable[[], Iterable[Any]]]] = {
         *(solids.strips_in_a_3d_cell, solids.uniform_sheet, solids.patch_array),
         solids.harmonic_of_strips_in_a_3d_cell,
     ],
+    "materials": [materials.ribbons_on_oxide, materials.database],
     "errors": [estimates.estimates_2d, estimates.estimates_3d],
 }
 

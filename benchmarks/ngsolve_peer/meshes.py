@@ -22,9 +22,10 @@ CELL_TOP = 4.0
 CELL_PML = 18.0
 
 
-def strip_mesh() -> ng.Mesh:
+def strip_mesh(is_half: bool = False) -> ng.Mesh:
+    """At normal incidence, the mirror plane x = 0 is a conducting wall."""
     x, y = STRIP_BOX
-    columns = [-x - STRIP_PML, -x, x, x + STRIP_PML]
+    columns = [*([0.0] if is_half else [-x - STRIP_PML, -x]), x, x + STRIP_PML]
     shape = _grid(columns, [-y - STRIP_PML, -y, 0, y, y + STRIP_PML])
     for side in _sides(shape, columns[0]) + _sides(shape, columns[-1]):
         side.name = "wall"
@@ -61,13 +62,16 @@ def _grid(columns: list[float], rows: list[float]) -> occ.TopoDS_Shape:
             face = occ.WorkPlane().MoveTo(left, bottom).Rectangle(right - left, top - bottom).Face()
             face.name = "glass" if top <= 0 else "vacuum"
             faces.append(face)
-    strip = occ.Segment((-WIDTH / 2, 0, 0), (WIDTH / 2, 0, 0))
+    start = max(-WIDTH / 2, columns[0])
+    strip = occ.Segment((start, 0, 0), (WIDTH / 2, 0, 0))
     shape = occ.Glue([*faces, strip])
     for edge in shape.edges:
         if min(abs(edge.center.y - rows[0]), abs(edge.center.y - rows[-1])) < 1e-6:
             edge.name = "wall"
-        elif abs(edge.center.x) + abs(edge.center.y) < 1e-6:
-            edge.name, edge.maxh, edge.vertices.hpref = "sheet", SIZE_ON_STRIP, 1
+        elif abs(edge.center.x - (start + WIDTH / 2) / 2) + abs(edge.center.y) < 1e-6:
+            edge.name, edge.maxh = "sheet", SIZE_ON_STRIP
+            for vertex in edge.vertices:
+                vertex.hpref = float(abs(vertex.p.x) > 1e-6)
     return shape
 
 

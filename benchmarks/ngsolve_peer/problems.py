@@ -45,8 +45,8 @@ class Problem:
             entries.data += complex(self.wavenumber(frequency) ** power) * term.AsVector()
 
 
-def strip() -> Problem:
-    mesh = meshes.strip_mesh()
+def strip(is_half: bool = False) -> Problem:
+    mesh = meshes.strip_mesh(is_half)
     space = ng.HCurl(mesh, order=DEGREE, type1=True, complex=True, dirichlet="wall")
     x, y = meshes.STRIP_BOX
     across, upward = _stretch(_distance(ng.x) - x, 3.0), _stretch(_distance(ng.y) - y, 3.0)

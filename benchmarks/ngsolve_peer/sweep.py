@@ -11,8 +11,10 @@ SIGMA3 = 1.2e-18j
 
 
 class Sweep:
-    def __init__(self, problem: Problem, amplitude: float, angle: float, periodic: bool) -> None:
-        self.problem, self.periodic = problem, periodic
+    def __init__(
+        self, problem: Problem, amplitude: float, angle: float, periodic: bool, images: int = 1
+    ) -> None:
+        self.problem, self.periodic, self.images = problem, periodic, images
         self.amplitude, self.angle = amplitude, angle
         self.solver = (CholeskySolver if problem.symmetric else LUSolver)(problem)
         self.solves = 0
@@ -80,4 +82,4 @@ class Sweep:
         integral = ng.Integrate(
             ng.Conj(current) * field, mesh, order=4 * DEGREE, definedon=mesh.Boundaries("sheet")
         )
-        return integral.real / 2 * self.problem.length_unit
+        return self.images * integral.real / 2 * self.problem.length_unit

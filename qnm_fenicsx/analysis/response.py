@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -63,7 +64,7 @@ class Response:
                 "pec. Use a metal in its place; modes and dipoles work as they are"
             )
 
-    def waves(self, rows: slice, method: Method | None = None) -> dict[int, Wave]:
+    def waves(self, rows: Any, method: Method | None = None) -> dict[int, Wave]:
         method, harmonic = method or self.method, self.request.harmonic
         waves = {1: method.wave(self.drive_at(self.k[rows], self.request.scale[rows]))}
         if harmonic:
@@ -73,13 +74,9 @@ class Response:
     def spectrum(self) -> Spectrum:
         request, problem, count = self.request, self.problem, len(self.k)
         modes = None if request.method == "full-wave" else self.method.modes
-        step = count
-        if request.method == "full-wave" and not request.depletion:
-            step = FULL_WAVE_BLOCK * self.search.teams.count
-        parts, amplitudes = [], {}
+        groups, parts, amplitudes = self._groups(), [], []
         with progress(problem.comm, "Solving at each frequency", count) as advance:
-            for start in range(0, count, step):
-                rows = slice(start, start + step)
+            for rows in groups:
                 waves, flags = self._solve(rows)
                 columns = power_columns(self.light, request.scale[rows], waves)
                 if "converged" in flags:
@@ -87,20 +84,14 @@ class Response:
                         n: np.where(flags["converged"], c, np.nan) for n, c in columns.items()
                     }
                 parts.append(columns | flags)
-                if step < count:
-                    advance(len(self.k[rows]))
-        # An order may open part-way through the sweep.
-        names = dict.fromkeys(
-            name for part in sorted(parts, key=len, reverse=True) for name in part
-        )
-        columns = {"pump_hz": request.frequencies} | {
-            name: np.concatenate([part.get(name, 0 * part["p_absorbed"]) for part in parts])
-            for name in names
-        }
+                if modes is not None and (self.sites.sources or waves[1].drive.point):
+                    amplitudes.append(self._amplitudes(waves, modes))
+                del waves
+                advance(len(rows) * (len(groups) > 1))
+        pumps = {"pump_hz": request.frequencies}
+        columns = pumps | _joined(parts, groups)
         if (request.scale != 1).any():
             columns["amplitude_scale"] = request.scale
-        if modes is not None and (self.sites.sources or waves[1].drive.point):
-            amplitudes = {"pump_hz": request.frequencies} | self._amplitudes(waves, modes)
         for message in cautions(problem, request, columns, modes):
             warn(problem.comm, message)
         return Spectrum(
@@ -110,8 +101,19 @@ class Response:
             modes,
             problem.dimension,
             problem.comm,
-            amplitudes,
+            pumps | _joined(amplitudes, groups) if amplitudes else {},
         )
+
+    def _groups(self) -> list[Array]:
+        """The points whose fields are held at once."""
+        rows, request = np.arange(len(self.k)), self.request
+        if request.depletion or request.method == "modes-only":
+            return [rows]
+        if request.method == "full-wave":
+            labels = rows // (FULL_WAVE_BLOCK * self.search.teams.count)
+        else:
+            labels = self.method.windows(self.k)
+        return [rows[labels == label] for label in np.unique(labels)]
 
     def field(self) -> Field:
         wave = self.waves(slice(None))[self.request.harmonic or 1]
@@ -130,7 +132,7 @@ class Response:
         pattern = FarField(self.problem, directions, frequencies)
         return pattern.of(self.waves(slice(None))[self.request.harmonic or 1])
 
-    def _solve(self, rows: slice) -> tuple[dict[int, Wave], Columns]:
+    def _solve(self, rows: Any) -> tuple[dict[int, Wave], Columns]:
         request, flags = self.request, {}
         if request.depletion:
             sweep, upward = (self.k, request.scale), request.direction == "up"
@@ -160,3 +162,15 @@ class Response:
                 columns[f"share{suffix}_mode_{number}"] = share
             columns[f"share{suffix}_remainder"] = remainder
         return columns
+
+
+def _joined(parts: list[Columns], groups: list[Array]) -> Columns:
+    """A diffraction order may open part-way through a sweep, and has no power before."""
+    names = dict.fromkeys(name for part in sorted(parts, key=len, reverse=True) for name in part)
+    order = np.argsort(np.concatenate(groups))
+    return {
+        name: np.concatenate(
+            [part.get(name, np.zeros(len(rows))) for part, rows in zip(parts, groups, strict=True)]
+        )[order]
+        for name in names
+    }

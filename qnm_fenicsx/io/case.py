@@ -15,7 +15,8 @@ from qnm_fenicsx.io.case_study import MeshTable, ModesTable, SolverTable, Spectr
 from qnm_fenicsx.io.case_table import with_known_keys
 from qnm_fenicsx.io.text import located, read_text, shown
 from qnm_fenicsx.maxwell.light import Dipole, PlaneWave
-from qnm_fenicsx.options import MeshOptions, SolverOptions
+from qnm_fenicsx.options import Band, MeshOptions, SolverOptions
+from qnm_fenicsx.posing import parse_bands
 
 if TYPE_CHECKING:
     from qnm_fenicsx.model import Model
@@ -43,6 +44,11 @@ class Case:
     spectrum: dict[str, Any] | None
     _options: dict[str, Any] = field(repr=False)
     _errors: dict[str, Any] | None = field(repr=False)
+
+    @property
+    def bands(self) -> tuple[Band, ...]:
+        """Of the modes, the pump and the harmonic; joined where they overlap."""
+        return parse_bands(self._options["band"])
 
     def model(self, **overrides: Any) -> "Model":
         """The case's model. Keywords, such as `comm` or `mesh`, go to `Model`."""
@@ -103,8 +109,7 @@ def _case(path: Path, tables: dict[str, Any]) -> Case:
         spectrum = sweep.given("pump", "points")
         spectrum["frequencies"] = sweep.frequencies(solver.max_points)
 
-    span = min(low for low, _ in bands), max(high for _, high in bands)
-    materials = read_materials(tables.get("materials", {}), path.parent, span)
+    materials = read_materials(tables.get("materials", {}), path.parent, bands)
     structure = read_structure(tables, materials, path.parent)
     light = read_light(tables, len(structure.periods))
     if sweep and light is None:

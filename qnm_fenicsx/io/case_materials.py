@@ -1,6 +1,6 @@
 """The [materials] tables of a case file."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -247,22 +247,24 @@ _SOURCES: dict[str, _Models] = {
 }
 
 
-def read_materials(raw: object, folder: Path, span: tuple[float, float]) -> dict[str, Any]:
-    """The built-in materials and the file's, by name. `span` holds all of the case's bands."""
+def read_materials(
+    raw: object, folder: Path, bands: Sequence[tuple[float, float]]
+) -> dict[str, Any]:
+    """The built-in materials and the file's, by name."""
     with located("materials"):
         tables = as_table(raw)
     materials: dict[str, Any] = dict(BUILT_IN)
 
     def resolve(within: tuple[str, ...], raw: object) -> Any:
         if isinstance(raw, dict):
-            return _material("its table", "", raw, folder, span, partial(resolve, within))
+            return _material("its table", "", raw, folder, bands, partial(resolve, within))
         name = choose("material", raw, [*BUILT_IN, *tables])
         if name in within:
             raise InputError(f"{name} is made from itself")
         if name not in materials:
             parts = partial(resolve, (*within, name))
             materials[name] = _material(
-                f"materials.{name}", name, tables[name], folder, span, parts
+                f"materials.{name}", name, tables[name], folder, bands, parts
             )
         return materials[name]
 
@@ -276,7 +278,12 @@ def read_materials(raw: object, folder: Path, span: tuple[float, float]) -> dict
 
 
 def _material(
-    place: str, name: str, table: object, folder: Path, span: tuple[float, float], resolve: Reader
+    place: str,
+    name: str,
+    table: object,
+    folder: Path,
+    bands: Sequence[tuple[float, float]],
+    resolve: Reader,
 ) -> Material:
     with located(place):
         models = next((m for key, m in _SOURCES.items() if entry(table, key) is not None), _MODELS)
@@ -291,8 +298,11 @@ def _material(
             if fit:
                 raise InputError(f"is made of poles already, so it takes no {next(iter(fit))}")
             return material
+        span = min(low for low, _ in bands), max(high for _, high in bands)
         if fit:
             return material.fit(fit.pop("fit_band", span), **fit)
+        for ends in bands:
+            material.data(ends)
         return replace(material, case_band=span)
 
 

@@ -160,7 +160,13 @@ class StoredModes:
                     f"{VERSION} that this release reads. Upgrade qnm-fenicsx"
                 )
             settings = json.loads(file.attrs["settings"])
-            names = ("mesh", "physics", "modes", "columns", *["fits"] * (file.attrs["version"] > 1))
+            names = (
+                "mesh",
+                "physics",
+                "modes",
+                "columns",
+                *["fits"] * bool(file.attrs["version"] > 1),
+            )
             groups = {name: {key: data[()] for key, data in file[name].items()} for name in names}
             grid = Discretisation(
                 Simplices(**groups.pop("mesh")),

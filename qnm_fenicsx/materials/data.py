@@ -82,7 +82,8 @@ class MaterialData:
         return values
 
     def __str__(self) -> str:
-        return "; ".join([f"{self.source}, which covers {spelt(*self.band)}", *self.notes])
+        reach = spelt(*self.band) if self.band[0] > 1 else f"all up to {spelt(self.band[1])}"
+        return "; ".join([f"{self.source}, which covers {reach}", *self.notes])
 
     def gain(self, values: Array) -> Array:
         """The part of the values that amplifies."""

@@ -84,6 +84,11 @@ def line_poles(resonance: float, damping: float) -> tuple[complex, complex]:
     return first, -(resonance**2) / first if is_overdamped else 0.5j * damping - split
 
 
+def _lorentzian(frequency: Array, resonance: float, damping: float) -> Array:
+    """Far below the resonance, its partial fractions would cancel to rounding."""
+    return 1 / (resonance**2 - frequency**2 + 1j * frequency * damping)
+
+
 def line(resonance: float, damping: float) -> Rational:
     """f² / (resonance² − f² + j f damping), in partial fractions."""
     if not resonance:
@@ -112,6 +117,9 @@ class Pole(Dispersion):
     def law(self) -> Rational:
         return self.plasma**2 * line(self.resonance, self.damping)
 
+    def susceptibility(self, frequency: Array) -> Array:
+        return self.plasma**2 * _lorentzian(frequency, self.resonance, self.damping)
+
     def without_loss(self) -> Self:
         return replace(self, damping=0.0)
 
@@ -137,6 +145,9 @@ class SheetPole(Dispersion):
     @property
     def law(self) -> Rational:
         return 1 / (4 * np.pi**2 * EPSILON_0) * line(self.resonance, self.damping)
+
+    def susceptibility(self, frequency: Array) -> Array:
+        return _lorentzian(frequency, self.resonance, self.damping) / (4 * np.pi**2 * EPSILON_0)
 
     def without_loss(self) -> Self:
         return replace(self, damping=0.0)

@@ -6,15 +6,30 @@ import numpy as np
 
 from qnm_fenicsx.materials.media import Medium, pec
 from qnm_fenicsx.materials.sheets import Sheet
-from qnm_fenicsx.materials.tensors import Array
+from qnm_fenicsx.materials.tensors import Array, is_isotropic
 from qnm_fenicsx.maxwell.laws import material_matrix
 from qnm_fenicsx.maxwell.problem import Problem
 
 
-def background_matrix(material: Medium | Sheet | None, k: Array, unit: float) -> Array:
-    """As `material_matrix`, but isotropic. What a layer has beyond that scatters like a shape."""
-    matrix = material_matrix(material, k, unit)
-    if material is None or material.is_isotropic:
+def is_layered(material: Medium | Sheet, axis: int) -> bool:
+    """Whether it is alike in all directions along the stack, whose normal is `axis`.
+
+    Plane waves then cross it as TM and TE ones, and it scatters nothing.
+    """
+    first, second = (i for i in range(3) if i != axis)
+    tensors = material.tensors
+    is_magnetic_anisotropic = isinstance(material, Medium) and not is_isotropic(tensors[1])
+    return not is_magnetic_anisotropic and all(
+        max(np.abs(t - np.diag(np.diag(t))).max(), abs(t[first, first] - t[second, second]))
+        <= 1e-14 * np.abs(t).max()
+        for t in tensors
+    )
+
+
+def background_matrix(material: Medium | Sheet | None, k: Array, problem: Problem) -> Array:
+    """As `material_matrix`, but layered. What a layer has beyond that scatters like a shape."""
+    matrix = material_matrix(material, k, problem.unit)
+    if material is None or is_layered(material, problem.dimension - 1):
         return matrix
     if isinstance(material, Sheet):
         return 0 * matrix
@@ -37,8 +52,8 @@ def normal_wavenumber(squared: Array, k: Array) -> Array:
 class LayeredWave:
     """The wave of unit TM or TE amplitude (or their sum by `jones`), with in-plane vector `along`.
 
-    In each medium it is two plane waves, each referred to the interface that it leaves, so that
-    no exponential grows. It comes from above, or `from_below`.
+    In each medium it is two plane waves of each polarization, each referred to the interface that
+    it leaves, so that no exponential grows. It comes from above, or `from_below`.
     """
 
     def __init__(
@@ -61,31 +76,44 @@ class LayeredWave:
         heights = (stack.heights / unit)[::order]
         sheets = np.zeros((len(heights), len(k)), dtype=complex)
         for interface, sheet in stack.sheets:
-            sheets[interface] = background_matrix(sheet, k, unit)[:, 0, 0] / (1j * k)
+            sheets[interface] = background_matrix(sheet, k, problem)[:, 0, 0] / (1j * k)
         media: list[Any] = [medium for medium in stack.media[::order] if medium is not pec]
-        matrices = np.array([background_matrix(medium, k, unit) for medium in media])
+        matrices = np.array([background_matrix(medium, k, problem) for medium in media])
         epsilon, mu = -matrices[..., 0, 0] / k**2, 1 / matrices[..., 3, 3]
         normals = normal_wavenumber(k**2 * epsilon * mu - size[:, 0] ** 2, k)
         self.normal, self.mu = normals[0], mu[0]  # of the medium that the wave comes from
         index = np.sqrt(epsilon[0] * mu[0])
         thicknesses = np.concatenate([[0], np.abs(np.diff(heights)), [0]])[: len(media)]
-        phases = np.exp(-1j * normals * thicknesses[:, None])
-        amplitudes = np.zeros((len(media), 2, len(k), 3), dtype=complex)
+        anisotropy = matrices[..., 0, 0] / matrices[..., self.axis, self.axis]
+        extraordinary = normal_wavenumber(k**2 * epsilon * mu - anisotropy * size[:, 0] ** 2, k)
+        # In a hyperbolic layer, the wave that decays onwards may have its phase run back.
+        extraordinary[1:-1] *= np.where(extraordinary[1:-1].imag > 0, -1, 1)
+        is_uniaxial = (anisotropy != 1).any(axis=1)
+        extraordinary[~is_uniaxial] = normals[~is_uniaxial]
+        self._is_birefringent = is_uniaxial & all(jones)
+        amplitudes, vectors = np.zeros((2, len(media), 2, 2, len(k), 3), dtype=complex)
         for is_tm, weight in zip((True, False), jones, strict=True):
             if not weight:
                 continue
-            admittances = k * epsilon / normals if is_tm else normals / (k * mu)
+            own = extraordinary if is_tm else normals
+            admittances = k * epsilon / own if is_tm else own / (k * mu)
+            phases = np.exp(-1j * own * thicknesses[:, None])
             tangential = _tangential_amplitudes(admittances, phases, sheets[::order])[..., None]
+            signs = np.array([1, -1])[:, None, None]
             if is_tm:
-                tilt = (
-                    np.array([-1, 1])[:, None, None] * (size / normals[:, None, :, None]) * onward
-                )
-                vectors = (tangent + tilt) * (normals[0] / (index * k))[:, None]
+                tilt = -signs * (size * (anisotropy / own)[:, None, :, None]) * onward
+                directions = (tangent + tilt) * (normals[0] / (index * k))[:, None]
             else:
-                vectors = np.cross(onward, tangent)[None, None]
-            amplitudes += weight * tangential * vectors
-        self.amplitudes = amplitudes  # (media in the wave's order, onward and back, k, 3)
-        self.vectors = along + np.array([1, -1])[:, None, None] * normals[:, None, :, None] * onward
+                directions = np.cross(onward, tangent)[None, None]
+            # Only in a birefringent layer do the two polarizations need waves of their own.
+            place = np.arange(len(media)), self._is_birefringent * int(is_tm)
+            amplitudes[place] += weight * tangential * directions
+            vectors[place] = along + signs * own[:, None, :, None] * onward
+        # Both are shaped (media in the wave's order, onward and back and the same again, k, 3).
+        self.amplitudes, self.vectors = (
+            a.reshape(len(media), 4, -1, 3) for a in (amplitudes, vectors)
+        )
+        self._scale = np.abs(vectors).max()
         ends = np.concatenate([heights[:1], heights, heights[-1:]])
         self._origins = np.column_stack([ends[:-1], ends[1:]])
 
@@ -96,22 +124,26 @@ class LayeredWave:
         medium = self._levels.index(level)
         heights, where = np.unique(points[:, self.axis], return_inverse=True)
         total = 0.0
-        for amplitude, vector, origin in zip(
-            self.amplitudes[medium][:, rows],
-            self.vectors[medium][:, rows],
-            self._origins[medium],
-            strict=True,
-        ):
+        for i in range(4 if self._is_birefringent[medium] else 2):
+            amplitude, vector = self.amplitudes[medium, i, rows], self.vectors[medium, i, rows]
+            origin = self._origins[medium, i % 2]
             six = np.hstack([amplitude, -1j * np.cross(vector - carrier, amplitude)])[:, components]
             exponent = np.outer(-1j * vector[:, self.axis], heights - origin)
             # A half-space has no returning wave, and its exponential would overflow.
             exponent[~amplitude.any(axis=1)] = 0
             total = total + six[:, :, None] * np.exp(exponent)[:, None]
         field = np.take(total, where, axis=2)
-        lateral = self.along[rows] - carrier
-        if np.abs(lateral).max() > 1e-13 * np.abs(self.vectors).max():
-            field *= np.exp(-1j * (lateral @ points.T))[:, None]
+        if not self.is_level(carrier, rows):
+            field *= np.exp(-1j * ((self.along[rows] - carrier) @ points.T))[:, None]
         return field
+
+    def is_level(self, carrier: Array, rows: Any) -> bool:
+        """Whether its envelope depends on the height alone."""
+        return bool(np.abs(self.along[rows] - carrier).max() <= 1e-13 * self._scale)
+
+    def largest_wavenumber(self, level: int) -> float:
+        """Along the normal."""
+        return float(np.abs(self.vectors[self._levels.index(level), ..., self.axis]).max())
 
 
 def _tangential_amplitudes(admittances: Array, phases: Array, sheets: Array) -> Array:

@@ -7,10 +7,14 @@ from typing import Any
 import numpy as np
 
 from qnm_fenicsx.materials.tensors import Array
-from qnm_fenicsx.maxwell.background import LayeredWave, background_matrix
+from qnm_fenicsx.maxwell.background import LayeredWave, background_matrix, is_layered
 from qnm_fenicsx.maxwell.laws import carrier_matrix, material_matrix
 from qnm_fenicsx.maxwell.problem import Problem, Region
 from qnm_fenicsx.maxwell.sampling import Sampler, cell_patches
+
+
+def scatters(problem: Problem, region: Region) -> bool:
+    return region.is_shape or not is_layered(region.material, problem.dimension - 1)
 
 
 class Site:
@@ -19,7 +23,7 @@ class Site:
     def __init__(self, problem: Problem, region: Region, fields: int) -> None:
         self.problem, self.region, space = problem, region, problem.space
         self.material = region.material
-        self.scatters = region.is_shape or not self.material.is_isotropic
+        self.scatters = scatters(problem, region)
         # Within a sheet only the tangential field acts, and that is of one degree less.
         lowered = region.is_sheet and problem.grid.kind == "TM"
         degree = fields * (space.degree - lowered) + (2 if fields == 2 or lowered else 0)
@@ -35,7 +39,7 @@ class Site:
         """The force on a field here beyond the stack's, shaped (k, components, components)."""
         unit, carrier = self.problem.unit, self.problem.carrier(k)
         matrix = material_matrix(self.material, k, unit)
-        matrix -= background_matrix(self.region.background, k, unit)
+        matrix -= background_matrix(self.region.background, k, self.problem)
         return self.sampler.restrict(carrier_matrix(-carrier).mT @ matrix @ carrier_matrix(carrier))
 
     def loss(self, k: Array, electric: bool = True) -> Array:

@@ -17,13 +17,19 @@ from qnm_fenicsx.solvers.direct import DirectSolver
 from qnm_fenicsx.solvers.reduced import Loads, ReducedModel, Solution
 
 WIDEST = 1.45  # the ratio of the ends of a window of frequencies that share a basis
-MOST_HALVINGS = 6
+PER_VECTOR = 2.5  # what a vector of a reduced basis costs, in solves: one, and its projection
+USUAL_BASIS = 40  # vectors, with which a window away from clusters of modes converges
+AFFORDABLE_LOSS = 0.15  # of the full-wave method's cost, on bases that fail to converge
 
 
 class Method(ABC):
     def __init__(self, search: ModeSearch, tolerance: float, modes: Modes) -> None:
         self.search, self.problem, self.tolerance = search, search.problem, tolerance
         self.modes = modes
+
+    @cached_property
+    def solver(self) -> DirectSolver:
+        return DirectSolver(self.problem.operator, self.search.teams, self.search.petsc_options)
 
     def wave(self, drive: Drive) -> Wave:
         if drive.sites.sources or drive.point:
@@ -58,10 +64,6 @@ class Method(ABC):
 
 
 class FullWave(Method):
-    @cached_property
-    def solver(self) -> DirectSolver:
-        return DirectSolver(self.problem.operator, self.search.teams, self.search.petsc_options)
-
     def _solve(self, drive: Drive) -> Solution:
         return self.solver.solve(drive.k, drive.loads(1e-13))
 
@@ -89,32 +91,57 @@ class Modal(Method):
         return sum(others, first)
 
     def _in_sector(self, sector: int, k: Array, loads: Loads, probes: Array) -> Solution:
-        sectors, window = self.search.teams.sectors, self.windows(k)
+        """Window by window. Points on which a basis does not pay get a factorisation each."""
+        sectors, window, factorisation = (
+            self.search.teams.sectors,
+            self.windows(k),
+            self.search.cost,
+        )
         vectors, probes = (sectors.restrict(sector, block) for block in (loads.vectors, probes))
-        pending = [(np.flatnonzero(window == i), 0) for i in np.unique(window)]
-        parts, places = [], []
+        pending = [(np.flatnonzero(window == i), False) for i in np.unique(window)]
+        parts, places, direct = [], [], []
+        per_point = (factorisation + 2) / self.search.teams.count
+        # In solves: what may yet be spent beyond the cost of a factorisation at every point.
+        credit = AFFORDABLE_LOSS * per_point * len(k) + factorisation + USUAL_BASIS * PER_VECTOR
         while pending:
-            rows, halvings = pending.pop()
+            rows, is_fresh = pending.pop()
+            most = (min(credit, per_point * len(rows)) - factorisation) / PER_VECTOR
+            if most < USUAL_BASIS / 2:
+                direct.append(rows)
+                continue
             start = sectors.coordinates(sector, self._start(k[rows], [sector]))
-            resolvent = self.search.resolvent(k[rows].min(), k[rows].max(), [sector], halvings > 0)
+            resolvent = self.search.resolvent(k[rows].min(), k[rows].max(), [sector], is_fresh)
             model = ReducedModel(
                 sectors.operator, replace(resolvent, is_lifted=False), probes, start
             )
-            solution = model.solve(k[rows], Loads(loads.weights[rows], vectors), self.tolerance)
-            if solution.error.max() <= self.tolerance:
-                parts.append(replace(solution, basis=sectors.lift(sector, solution.basis)))
-                places.append(rows)
-            elif halvings < MOST_HALVINGS:
-                halves = np.array_split(rows[np.argsort(k[rows])], 2)
-                pending += [(half, halvings + 1) for half in halves if len(half)]
-            else:
-                worst = self.problem.frequency(k[rows][solution.error.argmax()])
-                raise SolveError(
-                    f"the expansion did not converge at {worst / 1e12:.7g} THz: its error is "
-                    f"{solution.error.max():.1e}, above the tolerance of {self.tolerance:g}. Raise "
-                    'the tolerance, or use the method "full-wave"'
-                )
+            own = Loads(loads.weights[rows], vectors)
+            solution = model.solve(k[rows], own, self.tolerance, most=most)
+            is_met = self.problem.comm.bcast(solution.error <= self.tolerance)
+            credit += per_point * is_met.sum() - factorisation - PER_VECTOR * len(model.basis)
+            if is_met.any():
+                met = solution.at(is_met).compact()
+                parts.append(replace(met, basis=sectors.lift(sector, met.basis)))
+                places.append(rows[is_met])
+            rest = rows[~is_met][np.argsort(k[rows[~is_met]])]
+            if len(np.unique(k[rest])) > 1:
+                pending += [(half, True) for half in np.array_split(rest, 2)]
+            elif len(rest):
+                direct.append(rest)
+        if direct:
+            places.append(rows := np.concatenate(direct))
+            parts.append(self._directly(k[rows], Loads(loads.weights[rows], loads.vectors), sector))
         return Solution.join(parts, places)
+
+    def _directly(self, k: Array, loads: Loads, sector: int) -> Solution:
+        solution = self.solver.solve(k, loads, [sector])
+        if solution.error.max() > self.tolerance:
+            worst = self.problem.frequency(k[solution.error.argmax()])
+            raise SolveError(
+                f"the field did not converge at {worst / 1e12:.7g} THz: its error is "
+                f"{solution.error.max():.1e}, above the tolerance of {self.tolerance:g}, even with "
+                "a factorisation of its own. Raise the tolerance"
+            )
+        return solution
 
 
 def probes_of(drive: Drive) -> Array:

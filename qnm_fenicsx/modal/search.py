@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from qnm_fenicsx.errors import SolveError
+from qnm_fenicsx.materials.base import Material
 from qnm_fenicsx.materials.media import pec
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.problem import Problem
@@ -29,18 +30,13 @@ SEAM = (1 / 1.01, 1.01)  # half of what the fits on either side overlap
 LOOSE_Q = 0.2
 MOST_LISTED = 6  # modes in one message
 # A spectrum's search for modes may take what a few of its points would by the full-wave method,
-# and on top of that what no one notices: about a second, in solves times unknowns. A solve takes at
+# and on top of that what no one notices: under a second, in solves times unknowns. A solve takes at
 # least as long as one on so many unknowns.
-SPARE_FACTORISATIONS, QUICK_WORK, SOLVE_OVERHEAD = 20, 2.5e6, 4_000
+SPARE_FACTORISATIONS, QUICK_WORK, SOLVE_OVERHEAD = 10, 1.2e6, 6_000
 CROWDING = (
     "Modes crowd at a very low Q, near a material's resonance, and where a metal's ε is minus its "
     "neighbour's. Narrow the band or raise min_q"
 )
-
-
-def factorisation_cost(dimension: int, unknowns: float) -> float:
-    """In solves, as measured. In 3D, nested dissection makes it grow as the unknowns to the 2/3."""
-    return max(12.0, 0.04 * unknowns ** (2 / 3) * (dimension == 3))
 
 
 def _unfinished(band: Band, budget: eigen.Budget | None) -> str:
@@ -110,11 +106,18 @@ class ModeSearch:
 
     def budget(self, bands: int, driven: Sequence[int], is_flat: bool) -> eigen.Budget:
         """For the modes that a spectrum lists. A flat stack's spectrum itself solves nothing."""
-        size = self.problem.space.index_map.size_global / self.problem.sector_count
-        per_factorisation = factorisation_cost(self.problem.dimension, size)
-        solves = QUICK_WORK / (size + SOLVE_OVERHEAD)
-        solves += SPARE_FACTORISATIONS * per_factorisation * bands * (not is_flat)
-        return eigen.Budget(solves, per_factorisation, driven)
+        solves = QUICK_WORK / (self._sector_size + SOLVE_OVERHEAD)
+        solves += SPARE_FACTORISATIONS * self.cost * bands * (not is_flat)
+        return eigen.Budget(solves, self.cost, driven)
+
+    @property
+    def _sector_size(self) -> float:
+        return self.problem.space.index_map.size_global / self.problem.sector_count
+
+    @property
+    def cost(self) -> float:
+        """Of a factorisation, in solves, as measured. In 3D it grows as the unknowns to the 2/3."""
+        return max(12.0, 0.04 * self._sector_size ** (2 / 3) * (self.problem.dimension == 3))
 
     def _none(self) -> Modes:
         pairs = eigen.Eigenpairs.none(self.problem.space.local_size)
@@ -163,7 +166,7 @@ class ModeSearch:
         if len(result.pairs.values) > limit and budget is None:
             raise SolveError(
                 f"the modes between {bands[0][0] / 1e12:.6g} and {bands[-1][1] / 1e12:.6g} THz "
-                f"number more than max_modes = {limit}. {CROWDING}"
+                f"were not all found: they number more than max_modes = {limit}. {CROWDING}"
             )
         k = result.pairs.values
         found = problem.frequency(k)
@@ -172,7 +175,7 @@ class ModeSearch:
         for cluster in clusters:
             wanted &= np.abs(k - cluster.k) > cluster.radius
         pairs, diagnosis = self._examiner.examine(result.pairs[wanted])
-        notes = list(dict.fromkeys(map(self._left_out, clusters)))
+        notes = [self._left_out(m, clusters) for m in dict.fromkeys(c.material for c in clusters)]
         doubtful = (diagnosis.kinds == "qnm") & ((pairs.doubt > 1e-3) | ~(pairs.residuals < 1e-5))
         if doubtful.any():
             failure = f"the modes at {self._listed(pairs.values[doubtful])} THz did not converge"
@@ -190,11 +193,16 @@ class ModeSearch:
         (self._partial if budget and (unfinished or doubtful.any()) else self.found).append(modes)
         return modes
 
-    def _left_out(self, cluster: Cluster) -> str:
-        centre, radius = (self.problem.frequency(k) / 1e12 for k in (cluster.k, cluster.radius))
+    def _left_out(self, material: Material, clusters: list[Cluster]) -> str:
+        terahertz = self.problem.frequency(1e-12)
+        places = dict.fromkeys(
+            f"{cluster.radius * terahertz:.2g} THz of {cluster.k * terahertz:.5g} THz"
+            for cluster in clusters
+            if cluster.material is material
+        )
         return (
-            f"the modes within {radius:.2g} THz of {centre:.6g} THz are left out: endlessly many "
-            f"cluster there, at a resonance of {cluster.material.label}"
+            f"endlessly many modes cluster at a resonance of {material.label}, so those within "
+            f"{' or '.join(places)} are left out"
         )
 
     def _listed(self, k: Array) -> str:

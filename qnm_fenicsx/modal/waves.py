@@ -12,7 +12,7 @@ from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.background import LayeredWave
 from qnm_fenicsx.maxwell.problem import Problem
 from qnm_fenicsx.maxwell.sampling import Sampler, cell_patches
-from qnm_fenicsx.maxwell.sites import Site
+from qnm_fenicsx.maxwell.sites import Site, scatters
 from qnm_fenicsx.modal.projector import Projector
 from qnm_fenicsx.solvers.reduced import Loads, Solution
 
@@ -29,7 +29,7 @@ class Sites:
             material = region.material
             mixes = kerr and has_kerr(material)
             mixes |= harmonic is not None and coefficient_of(material, harmonic) is not None
-            is_source = mixes or region.is_shape or not material.is_isotropic
+            is_source = mixes or scatters(problem, region)
             # Powers in the upper half-space are those at its face, so its weak loss is left out.
             is_layer = bool(problem.structure.periods) and (region.is_sheet or bool(region.level))
             absorbs = material.is_lossy and (region.is_shape or is_layer)

@@ -17,9 +17,10 @@ class DirectSolver:
         self.operator, self.teams, self.options = operator, teams, options
         self.held = [Held(0, 0, team) for team in range(teams.count)]
 
-    def solve(self, k: Array, loads: Loads) -> Solution:
+    def solve(self, k: Array, loads: Loads, driven: list[int] | None = None) -> Solution:
+        """In the sectors `driven`, by default all that the loads reach."""
         operator, teams, comm = self.operator, self.teams, self.teams.comm
-        driven = teams.sectors.driven(loads.weights, loads.vectors)
+        driven = driven or teams.sectors.driven(loads.weights, loads.vectors)
         jobs = [(row, sector) for row in range(len(k)) for sector in driven]
         fields = np.zeros((len(k), operator.local_size), dtype=complex)
         corrections = np.zeros(len(k))

@@ -119,14 +119,19 @@ class ReducedModel:
         return np.tensordot(self.operator.laws(k), self.matrices, (0, 0))
 
     def solve(
-        self, k: Array, loads: Loads, tolerance: float, rounds: int = MOST_ROUNDS
+        self,
+        k: Array,
+        loads: Loads,
+        tolerance: float,
+        rounds: int = MOST_ROUNDS,
+        most: float = np.inf,
     ) -> Solution:
-        """The result's `error` shows where `rounds` of growth did not meet the tolerance."""
+        """The result's `error` shows where `rounds` of growth, or `most` vectors, fell short."""
         everywhere = np.arange(len(k))
         training = np.unique(np.argsort(k)[np.linspace(0, len(k) - 1, TRAINING).astype(int)])
         dual_loads = pairs(self.comm, loads.vectors, self.duals)
         projected = np.zeros((len(loads.vectors), 0), dtype=complex)
-        rows = training
+        rows, largest = training, len(self.basis) + most
         while True:
             fresh = self.basis[projected.shape[1] :]
             projected = np.hstack([projected, pairs(self.comm, loads.vectors, fresh.conj())])
@@ -135,7 +140,7 @@ class ReducedModel:
             errors = self._errors(k[rows], coefficients, weights @ dual_loads)
             # Ranks must agree on every branch, whatever their rounding.
             worst = self.comm.bcast(_distinct_worst(errors, tolerance))
-            if worst and (rounds := rounds - 1) >= 0:
+            if worst and len(self.basis) < largest and (rounds := rounds - 1) >= 0:
                 chosen = rows[worst]
                 residuals = weights[worst] @ loads.vectors
                 residuals -= self.operator.apply(k[chosen], coefficients[worst] @ self.basis)
