@@ -5,7 +5,7 @@ from typing import Any
 
 from mpi4py import MPI
 
-from qnm_fenicsx.io.figures import new_figure
+from qnm_fenicsx.plotting.figures import new_figure
 
 FOLDER = Path(__file__).resolve().parent.parent / "results" / "demos"
 IS_ROOT = MPI.COMM_WORLD.rank == 0

@@ -42,7 +42,7 @@ def estimate(
     entities: list[float],
     symmetric: bool,
     ranks: int,
-    teams: int,
+    groups: int,
     sectors: int,
 ) -> Size:
     """The constants are fitted to measured peaks; see docs/performance.md."""
@@ -54,9 +54,9 @@ def estimate(
     matrices = entries * 20 * (4 if symmetric else 5)
     factor = 16 * (8 * part**1.15 if dimension == 2 else 8 * part ** (4 / 3)) * (2 - symmetric)
     # A spectrum may hold a factor of every sector; in 2D a few are kept for reuse.
-    factors = factor * max(teams * (4 if dimension == 2 else 1.3), sectors / 2)
-    vectors = 16 * (teams * part * 300 + unknowns * 150)
-    memory = ranks * BYTES_PER_RANK + teams * matrices + factors + vectors
+    factors = factor * max(groups * (4 if dimension == 2 else 1.3), sectors / 2)
+    vectors = 16 * (groups * part * 300 + unknowns * 150)
+    memory = ranks * BYTES_PER_RANK + groups * matrices + factors + vectors
     return Size(round(cells), round(unknowns), memory)
 
 

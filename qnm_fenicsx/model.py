@@ -1,7 +1,7 @@
 """A structure with its light: the one object from which modes and spectra come."""
 
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -10,24 +10,25 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
-from qnm_fenicsx import limits, posing
-from qnm_fenicsx.analysis.request import Request
+from qnm_fenicsx import limits, validation
+from qnm_fenicsx.bands import Band, parse_bands, require_within
 from qnm_fenicsx.environment import require_stack
-from qnm_fenicsx.errors import InputError, positive
+from qnm_fenicsx.errors import InputError, SolveError, positive
+from qnm_fenicsx.geometry.light import Dipole, PlaneWave
 from qnm_fenicsx.geometry.structure import Structure
-from qnm_fenicsx.maxwell.light import Dipole, PlaneWave
-from qnm_fenicsx.options import METHODS, Band, MeshOptions, SolverOptions
+from qnm_fenicsx.options import METHODS, MeshOptions, SolverOptions
 from qnm_fenicsx.parallel import warn
+from qnm_fenicsx.response.request import Request
 
 if TYPE_CHECKING:
-    from qnm_fenicsx.analysis.response import Response
-    from qnm_fenicsx.analysis.spectrum import Spectrum
     from qnm_fenicsx.maxwell.problem import Problem
-    from qnm_fenicsx.modal.field import Field
-    from qnm_fenicsx.modal.modes import Modes
-    from qnm_fenicsx.workbench import Workbench
+    from qnm_fenicsx.results.fields import Field
+    from qnm_fenicsx.results.modes import Modes
+    from qnm_fenicsx.results.spectrum import Spectrum
+    from qnm_fenicsx.stages import Stages
 
-DEFAULT_TOLERANCE = 1e-6
+DEFAULT_TOLERANCE = 1e-6  # of the expansion: what the default mesh reaches in 2D
+MOST_LEVELS = 4  # each finer model takes several times as long as the last
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,38 +59,40 @@ class Model:
         if positive("min_q", self.min_q) < 0.5:
             raise InputError(f"min_q must be at least 0.5, not {self.min_q:g}")
         object.__setattr__(self, "comm", MPI.COMM_WORLD if self.comm is None else self.comm)
-        posing.check_materials(self.structure, self._bands, self.solver.max_poles)
+        validation.check_materials(self.structure, self._bands, self.solver.max_poles)
 
     @cached_property
     def _bands(self) -> tuple[Band, ...]:
-        return posing.parse_bands(self.band)
+        return parse_bands(self.band)
 
     @cached_property
-    def _bench(self) -> "Workbench":
+    def stages(self) -> "Stages":
+        """For the package's own use."""
         require_stack()
-        from qnm_fenicsx.workbench import Workbench
+        from qnm_fenicsx.stages import Stages
 
-        return Workbench(self)
+        posed = self.structure, self.light, self._bands, self.min_q, self.bloch_vector
+        return Stages(*posed, self.mesh, self.solver, self.comm)
 
     @property
     def problem(self) -> "Problem":
-        """For experts: `.space.mesh`, `.space.functions`, `.forms` and `.operator.terms`."""
-        return self._bench.problem
+        """For experts: `.space`, `.forms`, `.operator`, `.block_system()`."""
+        return self.stages.problem
 
     def size(self) -> limits.Size:
         """The cells, unknowns and estimated memory. Meshes, but assembles and solves nothing."""
-        return self._bench.size
+        return self.stages.size
 
     def modes(self, band: Any = None) -> "Modes":
         """Every mode with its real part in `band`, by default the model's, and Q ≥ `min_q`."""
-        bands = self._bands if band is None else posing.parse_bands(band)
+        bands = self._bands if band is None else parse_bands(band)
         for wanted in bands:
-            posing.require_within("the band of modes", wanted, self._bands)
-        return self._bench.search.modes(bands)
+            require_within("the band of modes", wanted, self._bands)
+        return self.stages.modes(bands)
 
     def load_modes(self, path: str | PathLike[str]) -> "Modes":
         """Take the mesh and the modes from a file of `Modes.save`, in place of solving for them."""
-        return self._bench.load(path)
+        return self.stages.load(path)
 
     def spectrum(
         self,
@@ -113,7 +116,7 @@ class Model:
         request = self._request(
             frequencies, harmonic, method, tolerance, depletion, direction, scale
         )
-        return self._response(request).spectrum()
+        return self.stages.spectrum(request)
 
     def third_harmonic(self, frequencies: ArrayLike, **options: Any) -> "Spectrum":
         return self.spectrum(frequencies, harmonic=3, **options)
@@ -126,7 +129,7 @@ class Model:
         request = self._request(positive("frequency", frequency), harmonic, "full-wave")
         if isinstance(self.light, Dipole):
             warn(self.comm, "a dipole's field is singular, and wrong within a few cells of it")
-        return self._response(request).field()
+        return self.stages.field(request)
 
     def far_field(
         self, frequency: float, directions: ArrayLike, *, harmonic: int | None = None
@@ -137,15 +140,13 @@ class Model:
         are vectors, shaped (..., 3), and it is in W/sr.
         """
         request = self._request(positive("frequency", frequency), harmonic, "full-wave")
-        return self._response(request).far_field(directions)
+        return self.stages.response(request).far_field(directions)
 
     def with_errors(self, tolerance: float | None = None) -> "Model":
-        """A model whose results carry the mesh's and the absorbers' error, as `*_error` columns.
+        """A model whose results carry the mesh's and the PMLs' error, as `*_error` columns.
 
         With a `tolerance` on those relative errors, it refines until that holds.
         """
-        from qnm_fenicsx.studies.checked import CheckedModel
-
         return CheckedModel.of(self, tolerance)
 
     def validate(
@@ -171,8 +172,8 @@ class Model:
             )
         if method not in METHODS:
             raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
-        posing.check_light(self.structure, self.light, self._bands, self.mesh.mirrors)
-        posing.check_harmonic(self.structure, harmonic, depletion)
+        validation.check_light(self.structure, self.light, self._bands, self.mesh.mirrors)
+        validation.check_harmonic(self.structure, harmonic, depletion)
         if (harmonic or depletion) and isinstance(self.light, Dipole):
             raise InputError("a dipole's field is singular, so it cannot pump a nonlinear material")
         if harmonic == 2 and self.mesh.mirrors:
@@ -181,8 +182,8 @@ class Model:
             raise InputError('depletion and dipoles need the method "modal" or "full-wave"')
         for order, name in ((1, "the pump"), (harmonic, f"harmonic {harmonic}")):
             if order:
-                posing.require_within(name, (order * pumps.min(), order * pumps.max()), self._bands)
-                posing.check_frequencies(self.structure, order * pumps)
+                require_within(name, (order * pumps.min(), order * pumps.max()), self._bands)
+                validation.check_frequencies(self.structure, order * pumps)
 
     def _request(
         self,
@@ -211,28 +212,75 @@ class Model:
             pumps, scales, harmonic and int(harmonic), method, depletion, direction, tolerance
         )
 
-    @cached_property
-    def _at_fixed_angle(self) -> "Model":
-        return replace(self, bloch_vector=None)
 
-    @cached_property
-    def _harmonic_benches(self) -> dict[tuple[int, float], "Workbench"]:
-        return {}
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CheckedModel(Model):
+    """Each result is that of the first model in a ladder whose errors meet the tolerance."""
 
-    def _bench_for(self, request: Request) -> "Workbench":
-        """Under a dispersive prism, a harmonic leaves at another angle than its pump arrives at."""
-        if not (request.harmonic and self._bench.resolution.prism):
-            return self._bench
-        key = request.harmonic, request.seam(self._bands)
-        if key not in self._harmonic_benches:
-            self._harmonic_benches.clear()
-            self._harmonic_benches[key] = type(self._bench)(self, *key)
-        return self._harmonic_benches[key]
+    tolerance: float | None = None
+    _ladder: list[Model] = field(default_factory=list, init=False, repr=False)
 
-    def _response(self, request: Request) -> "Response":
-        model = self if self.bloch_vector is None else self._at_fixed_angle
-        search = model._bench_for(request).search
-        from qnm_fenicsx.analysis.response import Response
+    @classmethod
+    def of(cls, model: Model, tolerance: float | None) -> "CheckedModel":
+        if tolerance is not None:
+            positive("tolerance", tolerance)
+        checked = cls(**_settings(model), tolerance=tolerance)
+        if not isinstance(model, CheckedModel):
+            checked._ladder.append(model)
+        return checked
 
-        assert self.light is not None
-        return Response(search, self.light, request, self._bands)
+    def _rung(self, level: int) -> Model:
+        while len(self._ladder) <= level:
+            if self._ladder:
+                last = self._ladder[-1]
+                self._ladder.append(
+                    replace(last, mesh=_estimates().improved(last.stages.resolution))
+                )
+            else:
+                self._ladder.append(Model(**_settings(self)))
+        return self._ladder[level]
+
+    @property
+    def stages(self) -> Any:  # type: ignore[override]
+        return self._rung(0).stages
+
+    def load_modes(self, path: str | PathLike[str]) -> "Modes":
+        return self._rung(0).load_modes(path)
+
+    def modes(self, band: Any = None) -> "Modes":
+        return self._climb(lambda model: model.modes(band), _estimates().checked_modes)
+
+    def spectrum(self, frequencies: Any, **options: Any) -> "Spectrum":  # type: ignore[override]
+        if self.tolerance is not None and options.get("tolerance") is None:
+            options["tolerance"] = float(np.clip(self.tolerance / 30, 1e-9, 1e-6))
+        return self._climb(
+            lambda model: model.spectrum(frequencies, **options), _estimates().checked_spectrum
+        )
+
+    def _climb[T](self, solve: Callable[[Model], T], check: Callable[[T, T], tuple[T, float]]) -> T:
+        result, worst = solve(self._rung(0)), np.inf
+        for level in range(1, MOST_LEVELS + 1):
+            try:
+                better = solve(self._rung(level))
+            except InputError as error:
+                raise InputError(
+                    f"the finer model for the error estimate failed: {error}"
+                ) from error
+            checked, worst = check(result, better)
+            if self.tolerance is None or worst <= self.tolerance:
+                return checked
+            result = better
+        raise SolveError(
+            f"the error is still {worst:.1e} after {MOST_LEVELS - 1} refinements, above the "
+            f"tolerance of {self.tolerance:g}"
+        )
+
+
+def _estimates() -> Any:
+    from qnm_fenicsx import error_estimates
+
+    return error_estimates
+
+
+def _settings(model: Model) -> dict[str, Any]:
+    return {item.name: getattr(model, item.name) for item in fields(Model)}

@@ -6,7 +6,6 @@ from typing import Any
 
 from qnm_fenicsx.errors import InputError, positive
 
-Band = tuple[float, float]  # in Hz
 METHODS = ("modal", "modes-only", "full-wave")
 
 
@@ -21,10 +20,10 @@ class MeshOptions:
     """Overrides of the mesh, which otherwise follows from the structure and the band.
 
     degree: of the elements; by default 5 in 2D and 3 in 3D.
-    accuracy: the relative error in frequency that sizes, grading and absorbing layers aim at.
+    accuracy: the relative error in frequency that sizes, grading and PMLs aim at.
     refinement: divides every cell size.
     max_size: an upper bound on the cell size, in metres.
-    margin: the space between the shapes and the absorbing layers, in metres.
+    margin: the space between the shapes and the PMLs, in metres.
     mirrors: symmetry planes through the origin, as {"x": "pec", "y": "pmc"}. Only the side of
         positive coordinates is solved, and only modes of that symmetry are found.
     use_symmetry: find the structure's other mirror planes, and solve the even and the odd fields

@@ -1,4 +1,4 @@
-"""The one way of failing, of warning, and of forming teams under MPI."""
+"""The one way of failing, of warning, and of forming groups under MPI."""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -50,8 +50,8 @@ def warn(comm: MPI.Comm, message: str) -> None:
 
 
 def _free_splits(comm: MPI.Comm, key: int, splits: dict[int, MPI.Comm]) -> None:
-    for team in splits.values():
-        team.Free()
+    for group in splits.values():
+        group.Free()
 
 
 # Splits are kept with their parent, so that many small solves do not use up communicators.
@@ -59,7 +59,7 @@ _SPLITS = MPI.Comm.Create_keyval(delete_fn=_free_splits)
 
 
 def split(comm: MPI.Comm, count: int) -> tuple[MPI.Comm, int]:
-    """This rank's communicator among `count` teams of consecutive ranks, and its team's number."""
+    """This rank's communicator among `count` groups of consecutive ranks, and its group's number."""
     own = comm.rank * count // comm.size
     if count == 1:
         return comm, own

@@ -33,11 +33,11 @@ def test_many_solves_use_up_neither_memory_nor_communicators(ranks, solves):
 
 
 FAULTS = {
-    "test_modes.py": "strongly_damped or lossless_mode or cut_short or material_pole",
-    "test_spectra.py": "is_refused",
-    "test_gmsh_models.py": "is_named or are_named or every_form",
-    "test_mode_files.py": "truncated or newer or changed_byte or another_model",
-    "test_meshes.py": "unit_of_the_input",
+    "modal/test_modes.py": "strongly_damped or lossless_mode or cut_short or material_pole",
+    "response/test_spectra.py": "is_refused",
+    "meshing/test_gmsh_models.py": "is_named or are_named or every_form",
+    "storage/test_mode_files.py": "truncated or newer or changed_byte or another_model",
+    "meshing/test_meshes.py": "unit_of_the_input",
 }
 
 

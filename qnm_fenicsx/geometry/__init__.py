@@ -1,1 +1,1 @@
-"""Structures, and the meshes that follow from them."""
+"""What the user describes: shapes, the stack and the light. Nothing here needs gmsh."""

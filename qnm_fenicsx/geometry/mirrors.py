@@ -1,14 +1,12 @@
-"""Mirror planes through the origin: whether a structure has them, and unfolding a half."""
+"""Mirror planes through the origin: whether a structure has them."""
 
-from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 from qnm_fenicsx.geometry.shapes import Shape
-from qnm_fenicsx.geometry.simplices import BARE, Simplices
 from qnm_fenicsx.geometry.structure import GmshGeometry, Structure
-from qnm_fenicsx.materials.base import Material
 from qnm_fenicsx.materials.tensors import Array
 
 
@@ -21,10 +19,9 @@ def why_not_mirrored(structure: Structure, dimension: int, axis: int, bloch: Arr
         return "the light's angle or the Bloch vector breaks it"
     if axis == dimension - 1 and (len(set(stack.media)) > 1 or stack.sheets):
         return "the stack breaks it"
-    for material in structure.materials:
-        tensors = material.tensors if isinstance(material, Material) else []
-        if any((np.outer(flip, flip) * tensor != tensor).any() for tensor in tensors):
-            return f"the tensors of {material.label} break it"  # type: ignore[union-attr]
+    for material in structure.laws:
+        if any((np.outer(flip, flip) * tensor != tensor).any() for tensor in material.tensors):
+            return f"the tensors of {material.label} break it"
     shapes = structure.drawn
     for i, shape in enumerate(shapes):
         images = [j for j, other in enumerate(shapes) if _is_image(shape, other, flip, structure)]
@@ -50,7 +47,7 @@ def own_mirrors(structure: Structure, dimension: int, bloch: Array) -> tuple[int
     axes = {
         axis
         for axis in range(dimension)
-        if why_not_mirrored(structure, dimension, axis, 0 * bloch) is None
+        if why_not_mirrored(structure, dimension, axis, np.zeros(3)) is None
         and not any(_touches_plane(shape, axis, ()) for shape in structure.drawn)
     }
     along = set(np.flatnonzero(bloch).tolist())
@@ -98,20 +95,15 @@ def mirror_planes(axis: int, periods: Array) -> list[float]:
     return [0.0, *(period / 2 for period in periods[axis:][:1])]
 
 
-def mirror_facets(mesh: Simplices, axis: int, periods: Array) -> Array:
-    """`periods` are in the mesh's unit."""
-    return np.any([mesh.facets_on(axis, plane) for plane in mirror_planes(axis, periods)], axis=0)
-
-
-def unfold(half: Simplices, axis: int, periods: Array) -> Simplices:
-    """The half, followed by its image. Each image cell keeps the order of its vertices."""
-    facets = mirror_facets(half, axis, periods)
-    on_plane = facets.sum(axis=1, keepdims=True) - facets > 0
-    is_shared = np.isin(half.vertices, half.vertices[on_plane])
-    half = half.with_tags(facets, BARE)
-    image = replace(
-        half,
-        vertices=np.where(is_shared, half.vertices, half.vertices + half.vertices.max() + 1),
-        nodes=half.nodes * np.where(np.arange(half.dimension) == axis, -1, 1),
-    )
-    return Simplices.join([half, image]).renumbered()
+def mirror_images(mirrors: Any) -> list[tuple[Array, Array]]:
+    """For the structure and each image, the signs of the coordinates and of (E, ∇×E)."""
+    images = []
+    for chosen in product((False, True), repeat=len(mirrors)):
+        flips, signs = np.ones(3), np.ones(6)
+        for (name, wall), is_flipped in zip(mirrors.items(), chosen, strict=True):
+            if is_flipped:
+                flip = np.where(np.arange(3) == "xyz".index(name), -1, 1)
+                flips *= flip
+                signs *= np.concatenate([flip, -flip]) * (1 if wall == "pmc" else -1)
+        images.append((flips, signs))
+    return images

@@ -11,7 +11,7 @@ from qnm_fenicsx.errors import InputError, positive, reals
 from qnm_fenicsx.geometry.shapes import AnyMaterial, Shape
 from qnm_fenicsx.materials.media import Medium, PerfectConductor, vacuum
 from qnm_fenicsx.materials.sheets import Sheet
-from qnm_fenicsx.materials.tensors import Array
+from qnm_fenicsx.materials.tensors import Array, are_equal
 
 Bulk = Medium | PerfectConductor
 
@@ -54,7 +54,7 @@ class Stack:
                 raise InputError(f"{key} must be a bulk medium or pec")
             if isinstance(material, Medium) and not material.is_isotropic:
                 raise InputError(
-                    f"{key} must be isotropic: an absorbing layer in an anisotropic half-space "
+                    f"{key} must be isotropic: a PML in an anisotropic half-space "
                     "can amplify. Give the material as a layer of finite thickness"
                 )
         if not all(isinstance(layer, Layer | Sheet) for layer in self.layers):
@@ -106,7 +106,7 @@ class Crystal:
 class GmshGeometry:
     """Your own geometry: a .geo or .msh file, or `gmsh.model` with a model in it.
 
-    It fills a box: one period wide if periodic, with absorbing layers added outside otherwise.
+    It fills a box: one period wide if periodic, with PMLs added outside otherwise.
     `materials` maps each physical group's name to its material, and `unit` is the length in
     metres of one of its units. A .geo file is a script and can run commands: open only those
     that you trust.
@@ -196,6 +196,15 @@ class Structure:
         return list(dict.fromkeys(found))
 
     @property
+    def laws(self) -> list[Any]:
+        """The materials, without `pec`."""
+        return [m for m in self.materials if not isinstance(m, PerfectConductor)]
+
+    @property
+    def is_reciprocal(self) -> bool:
+        return all(are_equal(t, t.T) for material in self.laws for t in material.tensors)
+
+    @property
     def layout(self) -> str:
         """What the structure is made of, without any size or value. Files of modes store it."""
         number, stack = self.materials.index, self.stack
@@ -210,7 +219,7 @@ class Structure:
 
 
 class _Uniform(Stack):
-    """One medium everywhere. With no absorbing layers to spoil, it may be anisotropic."""
+    """One medium everywhere. With no PMLs to spoil, it may be anisotropic."""
 
     def __post_init__(self) -> None:
         pass

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from qnm_fenicsx.errors import InputError, finite, reals
 from qnm_fenicsx.materials.dispersion import Dispersion, RealAxisLaw
 from qnm_fenicsx.materials.piecewise import continued
-from qnm_fenicsx.materials.tensors import Array, has_negative_part, is_isotropic
+from qnm_fenicsx.materials.tensors import Array, are_equal, has_negative_part, is_isotropic
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -59,13 +59,22 @@ class Material:
     def is_isotropic(self) -> bool:
         return all(map(is_isotropic, self.tensors))
 
+    def coefficient(self, harmonic: int) -> Any:
+        """χ or σ of that order, or None."""
+        value = getattr(self, f"{'sigma' if self.is_sheet else 'chi'}{harmonic:.0f}")
+        return value if value is not None and np.any(value) else None
+
+    @property
+    def has_kerr(self) -> bool:
+        return bool(self.self_kerr or self.cross_kerr)
+
     @property
     def is_lossy(self) -> bool:
         """Whether it absorbs, or amplifies, at any frequency."""
         tensors = self.tensors
         # A conductivity is lossless where a permittivity would be purely lossy.
         tensors[0] = tensors[0] * (1j if self.is_sheet else 1)
-        is_hermitian = all(np.abs(t - t.conj().T).max() <= 1e-14 * np.abs(t).max() for t in tensors)
+        is_hermitian = all(are_equal(t, t.conj().T) for t in tensors)
         return not is_hermitian or any(term.is_lossy for term in self.poles)
 
     def susceptibility(self, frequency: ArrayLike, only: Iterable[Any] | None = None) -> Array:

@@ -62,7 +62,7 @@ class Fit:
 
     def plot(self) -> Any:
         """A matplotlib figure of the data, the fit and the error."""
-        from qnm_fenicsx.io.fit_plot import plot_fit
+        from qnm_fenicsx.materials.fit_plot import plot_fit
 
         return plot_fit(self)
 

@@ -6,11 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from qnm_fenicsx.bands import Band
 from qnm_fenicsx.materials.dispersion import RealAxisLaw
 from qnm_fenicsx.materials.local_fit import LocalFit, fit_window
 from qnm_fenicsx.materials.tensors import Array
-
-Band = tuple[float, float]
 
 # The ratio of a window's ends: at most what one shift of the eigensolver covers, and no less than
 # the width of the broadest modes, which a narrower fit could not reach.
@@ -43,7 +42,7 @@ class PiecewiseFit:
             for a, b in pairwise(map(float, np.geomspace(start, end, count + 1))):
                 is_known = any(w.low <= np.sqrt(a * b) <= w.high for w in self.windows)
                 if a <= high and low <= b and not is_known:
-                    self.windows += self._halved(self._window(a, b))
+                    self.windows += self._halved(_window(self.law, a, b))
         self.windows.sort(key=lambda window: window.low)
         return self.windows
 
@@ -58,31 +57,31 @@ class PiecewiseFit:
             key=lambda window: max(window.low - nearest, nearest - window.high),
         )
 
-    def varied(self, law: RealAxisLaw) -> "PiecewiseFit":
+    def varied(self, law: RealAxisLaw) -> list[Window]:
         """For a law near this one: the same windows and fits, plus fits of the difference."""
-        varied, old = PiecewiseFit(law, self.bands), self.law
+        varied, old = [], self.law
         difference = replace(law, values=lambda f: law.values(f) - old.values(f), vacuum=0.0)
         for window in self.windows:
             fit = window.fit
             if difference.values(np.linspace(window.low, window.high, 5)).any():
-                change = PiecewiseFit(difference, self.bands)._window(window.low, window.high)
+                change = _window(difference, window.low, window.high)
                 fit = replace(fit, law=fit.law + change.fit.law)
-            varied.windows.append(replace(window, fit=fit))
+            varied.append(replace(window, fit=fit))
         return varied
-
-    def _window(self, low: float, high: float) -> Window:
-        start, end = self.law.band
-        fit = fit_window(self.law, max(low / OVERLAP, start), min(high * OVERLAP, end))
-        return Window(low, high, fit)
 
     def _halved(self, whole: Window) -> list[Window]:
         if whole.fit.error <= TOLERABLE * self.law.aim or whole.high < NARROWEST**2 * whole.low:
             return [whole]
         middle = float(np.sqrt(whole.low * whole.high))
-        halves = self._window(whole.low, middle), self._window(middle, whole.high)
+        halves = _window(self.law, whole.low, middle), _window(self.law, middle, whole.high)
         if min(half.fit.error for half in halves) > WORTH_HALVING * whole.fit.error:
             return [whole]
         return [window for half in halves for window in self._halved(half)]
+
+
+def _window(law: RealAxisLaw, low: float, high: float) -> Window:
+    fit = fit_window(law, max(low / OVERLAP, law.band[0]), min(high * OVERLAP, law.band[1]))
+    return Window(low, high, fit)
 
 
 def continued(law: RealAxisLaw, frequency: Array) -> Array:

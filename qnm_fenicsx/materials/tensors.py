@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from qnm_fenicsx.errors import InputError, finite, real
 
 Array = NDArray[Any]
+ROUNDING = 1e-14  # the share by which entries that are meant to be equal may differ
 
 
 def as_tensor(name: str, value: ArrayLike) -> Array:
@@ -29,12 +30,18 @@ def hermitian_part(tensor: Array) -> Array:
 
 
 def is_isotropic(tensor: Array) -> bool:
-    return bool(np.abs(tensor - tensor[0, 0] * np.eye(3)).max() <= 1e-14 * np.abs(tensor).max())
+    return are_equal(tensor, tensor[0, 0] * np.eye(3))
+
+
+def are_equal(tensor: Array, other: Array) -> bool:
+    return bool(np.abs(tensor - other).max() <= ROUNDING * np.abs(tensor).max())
 
 
 def has_negative_part(tensor: Array) -> bool:
     """Whether x* · tensor · x has a negative real part for some x."""
-    return bool(np.linalg.eigvalsh(hermitian_part(tensor))[0] < -1e-12 * np.abs(tensor).max())
+    return bool(
+        np.linalg.eigvalsh(hermitian_part(tensor))[0] < -100 * ROUNDING * np.abs(tensor).max()
+    )
 
 
 def as_rank_three(name: str, value: ArrayLike | None) -> Array | None:

@@ -6,8 +6,7 @@ import numpy as np
 
 from qnm_fenicsx.materials.media import Medium, pec
 from qnm_fenicsx.materials.sheets import Sheet
-from qnm_fenicsx.materials.tensors import Array, is_isotropic
-from qnm_fenicsx.maxwell.laws import material_matrix
+from qnm_fenicsx.materials.tensors import ROUNDING, Array, are_equal, is_isotropic
 from qnm_fenicsx.maxwell.problem import Problem
 
 
@@ -16,25 +15,19 @@ def is_layered(material: Medium | Sheet, axis: int) -> bool:
 
     Plane waves then cross it as TM and TE ones, and it scatters nothing.
     """
-    first, second = (i for i in range(3) if i != axis)
-    tensors = material.tensors
-    is_magnetic_anisotropic = isinstance(material, Medium) and not is_isotropic(tensors[1])
-    return not is_magnetic_anisotropic and all(
-        max(np.abs(t - np.diag(np.diag(t))).max(), abs(t[first, first] - t[second, second]))
-        <= 1e-14 * np.abs(t).max()
-        for t in tensors
-    )
+    along, tensors = np.eye(3)[axis] == 0, material.tensors
+    is_magnetic = isinstance(material, Medium) and not is_isotropic(tensors[1])
+    uniaxial = (np.diag(np.where(along, t[0, 0], t[axis, axis])) for t in tensors)
+    return not is_magnetic and all(map(are_equal, tensors, uniaxial))
 
 
-def background_matrix(material: Medium | Sheet | None, k: Array, problem: Problem) -> Array:
-    """As `material_matrix`, but layered. What a layer has beyond that scatters like a shape."""
-    matrix = material_matrix(material, k, problem.unit)
+def background_tensors(problem: Problem, material: Any, k: Array) -> tuple[Array, Array]:
+    """A layer's `nu` and `response`. What keeps it from being layered scatters like a shape."""
+    tensors = problem.dispersion.tensors(material, k)
     if material is None or is_layered(material, problem.dimension - 1):
-        return matrix
-    if isinstance(material, Sheet):
-        return 0 * matrix
-    means = np.diagonal(matrix, axis1=1, axis2=2).reshape(-1, 2, 3).mean(axis=2)
-    return np.repeat(means, 3, axis=1)[:, :, None] * np.eye(6)
+        return tensors
+    means = np.trace(tensors, axis1=2, axis2=3) / 3 * (not material.is_sheet)
+    return tuple(np.multiply.outer(means, np.eye(3)))
 
 
 def stack_axes(dimension: int, azimuth: float = 0.0) -> tuple[Array, Array]:
@@ -45,7 +38,7 @@ def stack_axes(dimension: int, azimuth: float = 0.0) -> tuple[Array, Array]:
 
 def normal_wavenumber(squared: Array, k: Array) -> Array:
     """The root that travels or decays away, and never exactly grazes."""
-    root = np.sqrt(np.where(np.abs(squared) < 1e-14 * k**2, 1e-14 * k**2, squared) + 0j)
+    root = np.sqrt(np.where(np.abs(squared) < ROUNDING * k**2, ROUNDING * k**2, squared) + 0j)
     return np.where(root.imag > np.abs(root.real), -root, root)
 
 
@@ -76,19 +69,19 @@ class LayeredWave:
         heights = (stack.heights / unit)[::order]
         sheets = np.zeros((len(heights), len(k)), dtype=complex)
         for interface, sheet in stack.sheets:
-            sheets[interface] = background_matrix(sheet, k, problem)[:, 0, 0] / (1j * k)
+            sheets[interface] = background_tensors(problem, sheet, k)[1][:, 0, 0] / (1j * k)
         media: list[Any] = [medium for medium in stack.media[::order] if medium is not pec]
-        matrices = np.array([background_matrix(medium, k, problem) for medium in media])
-        epsilon, mu = -matrices[..., 0, 0] / k**2, 1 / matrices[..., 3, 3]
+        nu, response = np.swapaxes([background_tensors(problem, m, k) for m in media], 0, 1)
+        epsilon, mu = -response[..., 0, 0] / k**2, 1 / nu[..., 0, 0]
         normals = normal_wavenumber(k**2 * epsilon * mu - size[:, 0] ** 2, k)
         self.normal, self.mu = normals[0], mu[0]  # of the medium that the wave comes from
         index = np.sqrt(epsilon[0] * mu[0])
         thicknesses = np.concatenate([[0], np.abs(np.diff(heights)), [0]])[: len(media)]
-        anisotropy = matrices[..., 0, 0] / matrices[..., self.axis, self.axis]
+        anisotropy = response[..., 0, 0] / response[..., self.axis, self.axis]
         extraordinary = normal_wavenumber(k**2 * epsilon * mu - anisotropy * size[:, 0] ** 2, k)
         # In a hyperbolic layer, the wave that decays onwards may have its phase run back.
         extraordinary[1:-1] *= np.where(extraordinary[1:-1].imag > 0, -1, 1)
-        is_uniaxial = (anisotropy != 1).any(axis=1)
+        is_uniaxial = (np.abs(anisotropy - 1) > ROUNDING).any(axis=1)
         extraordinary[~is_uniaxial] = normals[~is_uniaxial]
         self._is_birefringent = is_uniaxial & all(jones)
         amplitudes, vectors = np.zeros((2, len(media), 2, 2, len(k), 3), dtype=complex)
@@ -139,7 +132,7 @@ class LayeredWave:
 
     def is_level(self, carrier: Array, rows: Any) -> bool:
         """Whether its envelope depends on the height alone."""
-        return bool(np.abs(self.along[rows] - carrier).max() <= 1e-13 * self._scale)
+        return bool(np.abs(self.along[rows] - carrier).max() <= 10 * ROUNDING * self._scale)
 
     def largest_wavenumber(self, level: int) -> float:
         """Along the normal."""

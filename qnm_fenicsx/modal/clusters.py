@@ -44,7 +44,8 @@ def longitudinal_points(problem: Problem, near: float) -> list[complex]:
     """The zeros of ε, where any gradient field inside a medium is a mode."""
     if problem.grid.kind == "TE":
         return []
-    laws = [law for medium in problem.media for law in _principal_laws(problem, medium, near)]
+    media = [material for material in problem.structure.laws if not material.is_sheet]
+    laws = [law for medium in media for law in _principal_laws(problem, medium, near)]
     return list(dict.fromkeys(zero for law in laws for zero in law.zeros if _oscillates(zero)))
 
 
@@ -54,7 +55,7 @@ def _oscillates(k: complex) -> bool:
 
 def _principal_laws(problem: Problem, material: Any, near: float) -> list[Rational]:
     """A material's whole law along each axis on which the field has a component."""
-    parts = [(law.near(near), tensor) for law, tensor in problem.laws.responses(material)]
+    parts = [(law.near(near), tensor) for law, tensor in problem.dispersion.of(material)]
     if isinstance(material, Medium):
         parts.append((Rational((0, 0, -1)), material.epsilon_tensor.real))
     axes = {"TM": (0, 1), "TE": (2,)}.get(problem.grid.kind, (0, 1, 2))

@@ -3,14 +3,14 @@
 import numpy as np
 
 from qnm_fenicsx.errors import InputError
+from qnm_fenicsx.fem.locating import sampler_at
+from qnm_fenicsx.geometry.light import Dipole, PlaneWave
+from qnm_fenicsx.geometry.mirrors import mirror_images
 from qnm_fenicsx.materials.media import Medium
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.background import LayeredWave, stack_axes
-from qnm_fenicsx.maxwell.light import Dipole, PlaneWave
-from qnm_fenicsx.maxwell.locating import sampler_at
 from qnm_fenicsx.maxwell.problem import Problem
-from qnm_fenicsx.maxwell.sites import mirror_images
-from qnm_fenicsx.modal.waves import Drive, Sites
+from qnm_fenicsx.modal.waves import Drive, QuadratureRegions
 from qnm_fenicsx.units import EPSILON_0, IMPEDANCE
 
 
@@ -36,16 +36,18 @@ def intensity(problem: Problem, light: PlaneWave, k: Array) -> Array:
     return (light.amplitude or 1.0) ** 2 * _upper_medium(problem, k)[1] / 2
 
 
-def pump_drive(sites: Sites, light: PlaneWave | Dipole, k: Array, scale: Array) -> Drive:
+def pump_drive(
+    regions: QuadratureRegions, light: PlaneWave | Dipole, k: Array, scale: Array
+) -> Drive:
     """`scale` multiplies the light's amplitude at each k."""
-    problem = sites.problem
+    problem = regions.problem
     if isinstance(light, Dipole):
-        sampler, own = sampler_at(problem, np.array([light.position]) / problem.unit, False)
+        sampler, own = sampler_at(problem.space, np.array([light.position]) / problem.unit, False)
         moment = np.asarray(light.moment, dtype=complex)[sampler.components, None] * np.ones(
             len(own)
         )
         strength = -(k**2) * scale / (EPSILON_0 * problem.unit**problem.dimension)
-        return Drive(sites, k, point=(sampler, strength[:, None, None] * moment))
+        return Drive(regions, k, point=(sampler, strength[:, None, None] * moment))
     index, admittance = _upper_medium(problem, k)
     direction = stack_axes(problem.dimension, light.azimuth)[1]
     along = np.outer(k * index * np.sin(light.angle), direction)
@@ -61,4 +63,4 @@ def pump_drive(sites: Sites, light: PlaneWave | Dipole, k: Array, scale: Array) 
                 "the light lacks the symmetry of the mirrors: it must travel along each plane, "
                 'with E across a "pec" one and along a "pmc" one'
             )
-    return Drive(sites, k, incident=wave)
+    return Drive(regions, k, incident=wave)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from qnm_fenicsx.materials.tensors import Array
-from qnm_fenicsx.maxwell.laws import FittedLaw
+from qnm_fenicsx.maxwell.dispersion import FittedLaw
 from qnm_fenicsx.maxwell.problem import Problem
-from qnm_fenicsx.modal.diagnosis import si_norm
+from qnm_fenicsx.modal.norm import si_norm
 from qnm_fenicsx.solvers.blocks import dots
-from qnm_fenicsx.solvers.eigen import Eigenpairs
+from qnm_fenicsx.solvers.eigenpairs import Eigenpairs
 
 # Where a mode feels a fit's miss of the data: across its line, in half-widths from the centre.
 ACROSS_LINE = np.linspace(-1, 1, 9)
@@ -20,7 +20,7 @@ def fit_errors(problem: Problem, pairs: Eigenpairs) -> dict[str, Array]:
     changes are tried: from the fit to the data, on the real axis, and from the fit to its rival, at
     the mode itself. The errors of all terms add.
     """
-    if not problem.has_fits:
+    if not (problem.dispersion.fits or any(m.misfit for m in problem.structure.laws)):
         return {}
     k = pairs.values
     shifts, widths = np.zeros((2, len(k)))

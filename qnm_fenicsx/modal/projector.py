@@ -1,4 +1,4 @@
-"""Overlaps of fields and forces over the sites, for a block of frequencies at a time.
+"""Overlaps of fields and forces over the regions, for a block of frequencies at a time.
 
 Each rank samples a basis once at its own points. Every overlap is then a matrix product and one
 reduction: no field is gathered, and no form is assembled for any mode or frequency.
@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from qnm_fenicsx.fem.sampling import Sampler
 from qnm_fenicsx.materials.tensors import Array
-from qnm_fenicsx.maxwell.sampling import Sampler
 from qnm_fenicsx.solvers.blocks import norms, orthonormal, pairs
 from qnm_fenicsx.solvers.reduced import PROBES, Loads
 

@@ -6,28 +6,31 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from qnm_fenicsx.bands import Band, is_within
 from qnm_fenicsx.errors import SolveError
 from qnm_fenicsx.materials.base import Material
 from qnm_fenicsx.materials.media import pec
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.problem import Problem
+from qnm_fenicsx.modal.classification import Classification, Classifier
 from qnm_fenicsx.modal.clusters import Cluster, accumulation_points, longitudinal_points
-from qnm_fenicsx.modal.diagnosis import Diagnosis, Examiner
 from qnm_fenicsx.modal.fit_errors import fit_errors
-from qnm_fenicsx.modal.modes import Modes
-from qnm_fenicsx.options import Band, SolverOptions
+from qnm_fenicsx.modal.mode_set import ModeSet
+from qnm_fenicsx.options import SolverOptions
 from qnm_fenicsx.parallel import warn
-from qnm_fenicsx.posing import is_within
 from qnm_fenicsx.progress import progress
 from qnm_fenicsx.solvers import eigen
+from qnm_fenicsx.solvers.eigenpairs import Eigenpairs
+from qnm_fenicsx.solvers.groups import RankGroups
+from qnm_fenicsx.solvers.regions import SearchRegion, cover
 from qnm_fenicsx.solvers.resolvent import Held, Resolvent, factorise
-from qnm_fenicsx.solvers.teams import Teams
-from qnm_fenicsx.solvers.tiles import Tile, cover
 
 # The unknowns up to which a factorisation gains less from more ranks than separate ones do.
 SMALL = {2: 200_000, 3: 80_000}
 SEAM = (1 / 1.01, 1.01)  # half of what the fits on either side overlap
-LOOSE_Q = 0.2
+LOOSE_Q = 0.2  # a relative error of Q that no one would print unremarked
+# A converged mode is far within these. Beyond them, rounding in the factorisation has spoilt it.
+MOST_ERROR, MOST_RESIDUAL = 1e-3, 1e-5
 MOST_LISTED = 6  # modes in one message
 # A spectrum's search for modes may take what a few of its points would by the full-wave method,
 # and on top of that what no one notices: under a second, in solves times unknowns. A solve takes at
@@ -49,22 +52,22 @@ def _unfinished(band: Band, budget: eigen.Budget | None) -> str:
     )
 
 
-def team_size(options: SolverOptions, dimension: int, unknowns: float, ranks: int) -> int:
+def group_size(options: SolverOptions, dimension: int, unknowns: float, ranks: int) -> int:
     return min(options.team_size or (1 if unknowns < SMALL[dimension] else ranks), ranks)
 
 
 class ModeSearch:
     def __init__(self, problem: Problem, options: SolverOptions, min_q: float) -> None:
         self.problem, self.options, self.min_q = problem, options, min_q
-        self.found: list[Modes] = []
-        self._partial: list[Modes] = []
+        self.found: list[ModeSet] = []
+        self._partial: list[ModeSet] = []
         self._factors: list[Held] = []
 
     @cached_property
-    def teams(self) -> Teams:
+    def groups(self) -> RankGroups:
         problem, sectors = self.problem, self.problem.sectors()
-        size = team_size(self.options, problem.dimension, sectors.operator.size, problem.comm.size)
-        return Teams(sectors, size)
+        size = group_size(self.options, problem.dimension, sectors.operator.size, problem.comm.size)
+        return RankGroups(sectors, size)
 
     @property
     def petsc_options(self) -> dict[str, object]:
@@ -78,19 +81,19 @@ class ModeSearch:
 
     @property
     def _kept(self) -> int:
-        """Factors for each team."""
-        return 4 if self.problem.dimension == 2 and self.teams.shared.size < SMALL[2] else 1
+        """Factors for each group."""
+        return 4 if self.problem.dimension == 2 and self.groups.shared.size < SMALL[2] else 1
 
     @property
     def _slopes(self) -> tuple[float, float]:
         has_gain = any(m is not pec and m.allow_gain for m in self.problem.materials)
         return -has_gain / (2 * self.min_q), 1 / (2 * self.min_q)
 
-    def modes(self, bands: Sequence[Band], budget: eigen.Budget | None = None) -> Modes:
+    def modes(self, bands: Sequence[Band], budget: eigen.Budget | None = None) -> ModeSet:
         """With a `budget`, the search may stop early, and the result's notes say so."""
         # What a budget has cut short serves later spectra, but not a request for all modes.
         known = self.found + (self._partial if budget else [])
-        sources = [next((m for m in known if is_within(b, m._bands)), None) for b in bands]
+        sources = [next((m for m in known if is_within(b, m.bands)), None) for b in bands]
         missing = [band for band, source in zip(bands, sources, strict=True) if source is None]
         fresh = self._search(missing, budget) if missing else self._none()
         parts, complete = [self._none()], []
@@ -99,7 +102,7 @@ class ModeSearch:
             real = source.frequencies.real
             parts.append(source[(band[0] <= real) & (real <= band[1])])
             complete += [band] * any(source is modes for modes in self.found)
-        modes = replace(Modes.join(parts), _bands=tuple(complete))
+        modes = replace(ModeSet.join(parts), bands=tuple(complete))
         for note in modes.notes if budget is None else ():
             warn(self.problem.comm, note)
         return modes
@@ -119,42 +122,42 @@ class ModeSearch:
         """Of a factorisation, in solves, as measured. In 3D it grows as the unknowns to the 2/3."""
         return max(12.0, 0.04 * self._sector_size ** (2 / 3) * (self.problem.dimension == 3))
 
-    def _none(self) -> Modes:
-        pairs = eigen.Eigenpairs.none(self.problem.space.local_size)
+    def _none(self) -> ModeSet:
+        pairs = Eigenpairs.none(self.problem.space.local_size)
         kinds, columns = np.zeros(0, dtype=object), fit_errors(self.problem, pairs)
-        return Modes(self.problem, pairs, kinds, (), self.min_q, self.options, columns)
+        return ModeSet(self.problem, pairs, kinds, (), self.min_q, self.options, columns)
 
-    def _tiles(self, bands: Sequence[Band]) -> tuple[list[Tile], list[Cluster]]:
+    def _regions(self, bands: Sequence[Band]) -> tuple[list[SearchRegion], list[Cluster]]:
         """And the clusters that they leave out."""
-        problem, tiles, left_out = self.problem, [], []
+        problem, regions, left_out = self.problem, [], []
         for band in bands:
-            for ends in problem.windows(*band):
-                # Across a seam between two fits, the tiles overlap.
+            for ends in problem.dispersion.windows(problem.comm, *band):
+                # Across a seam between two fits, the regions overlap.
                 low, high = problem.wavenumber(np.clip(np.multiply(ends, SEAM), *band))
                 anchor = problem.wavenumber(np.mean(ends))
                 clusters = accumulation_points(problem, anchor)
                 own = cover(low, high, self._slopes, [(c.k, c.radius) for c in clusters])
-                tiles += [replace(tile, anchor=anchor) for tile in own]
+                regions += [replace(region, anchor=anchor) for region in own]
                 left_out += [c for c in clusters if self._meets(c, low, high)]
-        return tiles, left_out
+        return regions, left_out
 
     def _meets(self, cluster: Cluster, low: float, high: float) -> bool:
         real = np.clip(cluster.k.real, low, high)
         nearest = complex(real, np.clip(cluster.k.imag, *np.multiply(self._slopes, real)))
         return abs(nearest - cluster.k) < cluster.radius
 
-    def _search(self, bands: Sequence[Band], budget: eigen.Budget | None) -> Modes:
+    def _search(self, bands: Sequence[Band], budget: eigen.Budget | None) -> ModeSet:
         problem = self.problem
         if budget and budget.solves < budget.per_factorisation + eigen.LEAST_SOLVES:
             return replace(self._none(), notes=(_unfinished((bands[0][0], bands[-1][1]), budget),))
-        tiles, clusters = self._tiles(bands)
-        teams, limit = self.teams, self.options.max_modes
+        regions, clusters = self._regions(bands)
+        groups, limit = self.groups, self.options.max_modes
         self._drop_factors(keep=self._kept - 1)
-        jobs = -(-len(tiles) * len(teams.sectors) // teams.count)
+        jobs = -(-len(regions) * len(groups.sectors) // groups.count)
         with progress(problem.comm, "Searching for modes", jobs) as advance:
             result = eigen.search(
-                teams,
-                tiles,
+                groups,
+                regions,
                 clusters=partial(longitudinal_points, problem),
                 most=limit,
                 keep=self._kept,
@@ -174,22 +177,24 @@ class ModeSearch:
         wanted &= np.abs(k.imag) <= k.real / (2 * self.min_q)
         for cluster in clusters:
             wanted &= np.abs(k - cluster.k) > cluster.radius
-        pairs, diagnosis = self._examiner.examine(result.pairs[wanted])
+        pairs, classification = self._classifier.classify(result.pairs[wanted])
         notes = [self._left_out(m, clusters) for m in dict.fromkeys(c.material for c in clusters)]
-        doubtful = (diagnosis.kinds == "qnm") & ((pairs.doubt > 1e-3) | ~(pairs.residuals < 1e-5))
+        doubtful = (classification.kinds == "qnm") & (
+            (pairs.error > MOST_ERROR) | ~(pairs.residuals < MOST_RESIDUAL)
+        )
         if doubtful.any():
             failure = f"the modes at {self._listed(pairs.values[doubtful])} THz did not converge"
             if not (budget or notes or result.unfinished):
                 raise SolveError(failure)
             notes.append(f"{failure}, and are left out")
-            pairs, diagnosis = pairs[~doubtful], diagnosis[~doubtful]
+            pairs, classification = pairs[~doubtful], classification[~doubtful]
         if unfinished := result.unfinished:
-            ends = np.array([min(unfinished).low, max(tile.high for tile in unfinished)])
+            ends = np.array([min(unfinished).low, max(region.high for region in unfinished)])
             notes.append(_unfinished(problem.frequency(ends), budget))
         columns = fit_errors(problem, pairs)
-        self._warn(pairs.values, diagnosis, columns)
+        self._warn(pairs.values, classification, columns)
         details = tuple(bands), self.min_q, self.options, columns, tuple(notes)
-        modes = Modes(problem, pairs, diagnosis.kinds, *details)
+        modes = ModeSet(problem, pairs, classification.kinds, *details)
         (self._partial if budget and (unfinished or doubtful.any()) else self.found).append(modes)
         return modes
 
@@ -210,19 +215,19 @@ class ModeSearch:
         return shown + f" and {len(k) - MOST_LISTED} more" * (len(k) > MOST_LISTED)
 
     @cached_property
-    def _examiner(self) -> Examiner:
-        return Examiner(self.problem)
+    def _classifier(self) -> Classifier:
+        return Classifier(self.problem)
 
-    def _warn(self, k: Array, diagnosis: Diagnosis, columns: dict[str, Array]) -> None:
-        cautions = list(diagnosis.cautions(k, self.problem.grid.accuracy))
+    def _warn(self, k: Array, classification: Classification, columns: dict[str, Array]) -> None:
+        warnings = list(classification.warnings(k, self.problem.grid.accuracy))
         if columns:
-            is_loose = (diagnosis.kinds == "qnm") & (columns["fit_q_error"] > LOOSE_Q)
+            is_loose = (classification.kinds == "qnm") & (columns["fit_q_error"] > LOOSE_Q)
             reason = (
                 f"have a Q that the materials' data do not fix to {LOOSE_Q:.0%}: see the column "
                 "fit_q_error. Denser or smoother data would help"
             )
-            cautions.append((is_loose, reason))
-        for chosen, reason in cautions:
+            warnings.append((is_loose, reason))
+        for chosen, reason in warnings:
             if chosen.any():
                 warn(self.problem.comm, f"the modes at {self._listed(k[chosen])} THz {reason}")
 
@@ -230,7 +235,7 @@ class ModeSearch:
         """For real k from `low` to `high`. Unless `fresh`, factors of the search may serve."""
         shift: complex = (low + high) / 2
         # Off the axis it keeps clear of lossless modes; but there, data would need a fit.
-        shift += 0.05j * (high - low) if self.teams.shared.is_rational else 0
+        shift += 0.05j * (high - low) if self.groups.shared.is_rational else 0
         reach = min(max(0.7 * (high - low), 0.4 * high / (2 * self.min_q)), 0.3 * high) * (
             not fresh
         )
@@ -239,14 +244,16 @@ class ModeSearch:
             for held in self._factors
             if max(abs(low - held.shift), abs(high - held.shift)) < reach or held.shift == shift
         }
-        new = [Held(s, shift, i % self.teams.count) for i, s in enumerate(sectors) if s not in near]
+        new = [
+            Held(s, shift, i % self.groups.count) for i, s in enumerate(sectors) if s not in near
+        ]
         if new:
             self._drop_factors(keep=self._kept - 1)
-            factorise(self.teams, new, self.petsc_options)
+            factorise(self.groups, new, self.petsc_options)
             self._factors += new
-        return Resolvent(self.teams, [near[s] for s in sectors if s in near] + new)
+        return Resolvent(self.groups, [near[s] for s in sectors if s in near] + new)
 
     def _drop_factors(self, keep: int) -> None:
         # A factor lives on while a solve still refers to it.
-        del self._factors[: max(len(self._factors) - keep * self.teams.count, 0)]
+        del self._factors[: max(len(self._factors) - keep * self.groups.count, 0)]
         self.problem.release_memory()

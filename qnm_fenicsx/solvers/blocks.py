@@ -87,3 +87,10 @@ def each_row(operation: Callable[[Any, Any], None], comm: Any, sizes: Any, block
 def multiply(matrix: Any, block: Array, transpose: bool = False) -> Array:
     operation = matrix.multTranspose if transpose else matrix.mult
     return each_row(operation, matrix.comm, matrix.getSizes()[:: -1 if transpose else 1], block)
+
+
+def submatrix(matrix: Any, rows: Array, columns: Array) -> Any:
+    """Both are counted within this rank's share."""
+    first = matrix.getOwnershipRange()[0]
+    numbers = ((first + own).astype(PETSc.IntType) for own in (rows, columns))
+    return matrix.createSubMatrix(*(PETSc.IS().createGeneral(n, comm=matrix.comm) for n in numbers))

@@ -40,12 +40,12 @@ class CellwiseProduct:
         result[:, self.fixed] = block[:, self.fixed]
         return result
 
-    def copied_to(self, team: MPI.Comm, comm: MPI.Comm) -> "CellwiseProduct":
-        """The whole product on each team of one rank."""
+    def copied_to(self, group: MPI.Comm, comm: MPI.Comm) -> "CellwiseProduct":
+        """The whole product on each group of one rank."""
         first = self.gather.getOwnershipRangeColumn()[0]
         return replace(
             self,
-            gather=self.gather.getRedundantMatrix(comm.size, team),
+            gather=self.gather.getRedundantMatrix(comm.size, group),
             weights={link: np.hstack(comm.allgather(w)) for link, w in self.weights.items()},
             fixed=np.concatenate(comm.allgather(first + self.fixed)),
         )

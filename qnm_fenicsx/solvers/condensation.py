@@ -12,7 +12,7 @@ from petsc4py import PETSc
 
 from qnm_fenicsx.errors import SolveError
 from qnm_fenicsx.parallel import together
-from qnm_fenicsx.solvers.blocks import Array, multiply
+from qnm_fenicsx.solvers.blocks import Array, multiply, submatrix
 from qnm_fenicsx.solvers.operator import SplitOperator
 
 
@@ -23,9 +23,9 @@ class Condensation:
         comm, self.laws = operator.comm, operator.laws(shift)
         self.inner, self.skeleton = interiors, np.delete(np.arange(operator.local_size), interiors)
         whole = operator.assemble(self.laws)
-        self.matrix = _submatrix(whole, self.skeleton, self.skeleton)
+        self.matrix = submatrix(whole, self.skeleton, self.skeleton)
         # For each cell, the skeleton's unknowns round it.
-        rim = _submatrix(whole, interiors[:, 0], self.skeleton).getValuesCSR()[1]
+        rim = submatrix(whole, interiors[:, 0], self.skeleton).getValuesCSR()[1]
         rim = rim.reshape(len(interiors), comm.allreduce(len(rim) // max(len(interiors), 1), max))
         width = interiors.shape[1] + rim.shape[1]
         inside, outward = _inner_rows(whole, interiors, width)
@@ -64,13 +64,6 @@ class Condensation:
         result[:, self.skeleton] = outer
         result.T[self.inner] = inverse @ loads - right @ rims
         return result
-
-
-def _submatrix(matrix: Any, rows: Array, columns: Array) -> Any:
-    """Both are counted within this rank's share."""
-    first = matrix.getOwnershipRange()[0]
-    numbers = ((first + own).astype(PETSc.IntType) for own in (rows, columns))
-    return matrix.createSubMatrix(*(PETSc.IS().createGeneral(n, comm=matrix.comm) for n in numbers))
 
 
 def _inner_rows(matrix: Any, interiors: Array, width: int) -> list[Array]:

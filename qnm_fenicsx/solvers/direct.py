@@ -1,4 +1,4 @@
-"""T(k) x = b(k) by a factorisation at every k, with the teams taking turns."""
+"""T(k) x = b(k) by a factorisation at every k, with the groups taking turns."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,35 +6,37 @@ from typing import Any
 import numpy as np
 
 from qnm_fenicsx.solvers.blocks import Array, dots, norms
+from qnm_fenicsx.solvers.groups import RankGroups
 from qnm_fenicsx.solvers.operator import SplitOperator
 from qnm_fenicsx.solvers.reduced import Loads, Solution
 from qnm_fenicsx.solvers.resolvent import Held, factorise, solve_each
-from qnm_fenicsx.solvers.teams import Teams
 
 
 class DirectSolver:
-    def __init__(self, operator: SplitOperator, teams: Teams, options: Mapping[str, Any]) -> None:
-        self.operator, self.teams, self.options = operator, teams, options
-        self.held = [Held(0, 0, team) for team in range(teams.count)]
+    def __init__(
+        self, operator: SplitOperator, groups: RankGroups, options: Mapping[str, Any]
+    ) -> None:
+        self.operator, self.groups, self.options = operator, groups, options
+        self.held = [Held(0, 0, group) for group in range(groups.count)]
 
     def solve(self, k: Array, loads: Loads, driven: list[int] | None = None) -> Solution:
         """In the sectors `driven`, by default all that the loads reach."""
-        operator, teams, comm = self.operator, self.teams, self.teams.comm
-        driven = driven or teams.sectors.driven(loads.weights, loads.vectors)
+        operator, groups, comm = self.operator, self.groups, self.groups.comm
+        driven = driven or groups.sectors.driven(loads.weights, loads.vectors)
         jobs = [(row, sector) for row in range(len(k)) for sector in driven]
         fields = np.zeros((len(k), operator.local_size), dtype=complex)
         corrections = np.zeros(len(k))
-        for start in range(0, len(jobs), teams.count):
-            rows = [row for row, _ in jobs[start : start + teams.count]]
+        for start in range(0, len(jobs), groups.count):
+            rows = [row for row, _ in jobs[start : start + groups.count]]
             turn = self.held[: len(rows)]
             for held, (row, sector) in zip(turn, jobs[start:], strict=False):
                 held.sector, held.shift = sector, k[row]
-            factorise(teams, turn, self.options)
+            factorise(groups, turn, self.options)
             load = loads.weights[rows] @ loads.vectors
-            field = np.vstack(solve_each(teams, turn, list(load[:, None])))
+            field = np.vstack(solve_each(groups, turn, list(load[:, None])))
             # One step of refinement removes the factorisation's rounding.
             residual = load - operator.apply(k[rows], field)
-            correction = np.vstack(solve_each(teams, turn, list(residual[:, None])))
+            correction = np.vstack(solve_each(groups, turn, list(residual[:, None])))
             np.add.at(corrections, rows, norms(comm, correction))
             for row, part in zip(rows, field + correction, strict=True):
                 fields[row] += part

@@ -1,6 +1,7 @@
 """T(shift), factorised by MUMPS."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -13,7 +14,22 @@ from qnm_fenicsx.solvers.condensation import Condensation
 from qnm_fenicsx.solvers.operator import SplitOperator
 
 PREFIX = "qnm_"
-OUT_OF_WORKSPACE = (-8, -9, -17, -20)
+OUT_OF_WORKSPACE = (-8, -9, -17, -20)  # MUMPS's codes
+EXTRA_WORKSPACE = (30, 100, 400)  # per cent beyond its estimate, tried in turn
+
+
+@contextmanager
+def petsc_options(options: Mapping[str, Any]) -> Iterator[None]:
+    """Set them under our prefix for a while. Those from the command line or PETSC_OPTIONS win."""
+    database = PETSc.Options(PREFIX)
+    ours = {key: value for key, value in options.items() if not database.hasName(key)}
+    for key, value in ours.items():
+        database[key] = value
+    try:
+        yield
+    finally:
+        for key in ours:
+            del database[key]
 
 
 class Factor:
@@ -28,7 +44,7 @@ class Factor:
         self._matrix: Any = None
         self._kept = np.zeros(0, dtype=bool)  # which of its unknowns are free
         self._solver: Any = None
-        self._condensation: Condensation | None = like._condensation if like else None
+        self.condensation: Condensation | None = like.condensation if like else None
 
     def at(self, shift: complex, free: Array, operator: SplitOperator | None = None) -> "Factor":
         """Factorise anew on the unknowns `free`, keeping the analysis of the sparsity pattern.
@@ -39,12 +55,9 @@ class Factor:
         if operator.interiors is None:
             matrix, self._kept = operator.assemble(operator.laws(shift)), free
         else:
-            if (
-                self._condensation is None
-                or (self._condensation.laws != operator.laws(shift)).any()
-            ):
-                self._condensation = Condensation(operator, shift, operator.interiors)
-            matrix, self._kept = self._condensation.matrix.copy(), free[self._condensation.skeleton]
+            if self.condensation is None or (self.condensation.laws != operator.laws(shift)).any():
+                self.condensation = Condensation(operator, shift, operator.interiors)
+            matrix, self._kept = self.condensation.matrix.copy(), free[self.condensation.skeleton]
         self._take(matrix)
         # In parallel, PETSc frees what Python has dropped only when all ranks ask together.
         PETSc.garbage_cleanup(operator.comm)
@@ -52,7 +65,7 @@ class Factor:
             rows = self._matrix.getOwnershipRange()[0] + np.flatnonzero(~self._kept)
             self._matrix.zeroRowsColumns(rows.astype(PETSc.IntType))
         self.shift, self.free = shift, free
-        for extra_workspace in (30, 100, 400):
+        for extra_workspace in EXTRA_WORKSPACE:
             code = self._factorise({"mat_mumps_icntl_14": extra_workspace, **self.options})
             if code not in OUT_OF_WORKSPACE:
                 break
@@ -75,27 +88,20 @@ class Factor:
             matrix.destroy()
 
     def _factorise(self, options: Mapping[str, Any]) -> int:
-        database = PETSc.Options(PREFIX)
-        # Options from the command line or PETSC_OPTIONS win.
-        ours = {key: value for key, value in options.items() if not database.hasName(key)}
-        for key, value in ours.items():
-            database[key] = value
         try:
-            if self._solver is None:
-                self._solver = PETSc.KSP().create(self._matrix.comm)
-                self._solver.setOptionsPrefix(PREFIX)
-                self._solver.setType("preonly")
-                self._solver.pc.setType("cholesky" if self.operator.symmetric else "lu")
-                self._solver.pc.setFactorSolverType("mumps")
-                self._solver.setFromOptions()
-            self._solver.setOperators(self._matrix)
-            self._solver.setUp()
+            with petsc_options(options):
+                if self._solver is None:
+                    self._solver = PETSc.KSP().create(self._matrix.comm)
+                    self._solver.setOptionsPrefix(PREFIX)
+                    self._solver.setType("preonly")
+                    self._solver.pc.setType("cholesky" if self.operator.symmetric else "lu")
+                    self._solver.pc.setFactorSolverType("mumps")
+                    self._solver.setFromOptions()
+                self._solver.setOperators(self._matrix)
+                self._solver.setUp()
         except PETSc.Error as error:
             cause = " ".join(line for line in str(error).splitlines() if "() at " not in line)
             raise SolveError(f"PETSc could not factorise the matrix: {cause}") from error
-        finally:
-            for key in ours:
-                del database[key]
         if self._solver.pc.getFactorSolverType() == "mumps":
             return int(self._solver.pc.getFactorMatrix().getMumpsInfog(1))
         if self._solver.pc.getFailedReason():
@@ -108,9 +114,9 @@ class Factor:
         solve = partial(self._solve, transpose=transpose)
         if not len(block):
             return block
-        if self._condensation is None:
+        if self.condensation is None:
             return solve(block)
-        return self._condensation.solve(block, transpose, solve)
+        return self.condensation.solve(block, transpose, solve)
 
     def _solve(self, block: Array, transpose: bool) -> Array:
         block = np.ascontiguousarray(block * self._kept)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -14,20 +14,13 @@ from qnm_fenicsx.solvers.blocks import Array, multiply, summed
 from qnm_fenicsx.solvers.cellwise import CellwiseProduct
 
 
-class Law(Protocol):
-    """A scalar function of k, which round each real k is a rational one."""
-
-    def __call__(self, k: Any) -> Any: ...
-    def slope(self, k: Any, q: Any) -> Any: ...
-    def near(self, k: float) -> Rational: ...
-
-
 @dataclass(frozen=True, eq=False)
 class Term:
     name: str
-    law: Any  # a `Law`
+    law: Any  # a `Rational`, or a function of k that is one `near` each real k
     assemble: Callable[[], Any]  # called, on all ranks, when the matrix is first needed
     cellwise: CellwiseProduct | None = None
+    current_mass: Any = None  # assembles the matrix of the equation of its poles' currents
     is_tallied: bool = True  # see `SplitOperator.tally`
 
     @cached_property
@@ -128,21 +121,21 @@ class SplitOperator:
             vector.destroy()
         return diagonals
 
-    def copied_to(self, team: MPI.Comm, teams: int) -> "SplitOperator":
-        """A whole copy on each of `teams` sub-communicators."""
+    def copied_to(self, group: MPI.Comm, groups: int) -> "SplitOperator":
+        """A whole copy on each of `groups` sub-communicators."""
         terms = []
         for term in self.terms:
-            cellwise = term.cellwise if teams == self.comm.size else None
-            copy = cache(partial(term.matrix.getRedundantMatrix, teams, team))
-            copy()  # now, while all teams take part
+            cellwise = term.cellwise if groups == self.comm.size else None
+            copy = cache(partial(term.matrix.getRedundantMatrix, groups, group))
+            copy()  # now, while all groups take part
             terms.append(
-                Term(term.name, term.law, copy, cellwise and cellwise.copied_to(team, self.comm))
+                Term(term.name, term.law, copy, cellwise and cellwise.copied_to(group, self.comm))
             )
         start, stop = terms[0].matrix.getOwnershipRange()
         rows, interiors = stop - start, None
         if self.interiors is not None:
             first = self.terms[0].matrix.getOwnershipRange()[0]
             interiors = np.vstack(self.comm.allgather(first + self.interiors)) - start
-            # A cell that the team's ranks now share stays in the skeleton.
+            # A cell that the group's ranks now share stays in the skeleton.
             interiors = interiors[((interiors >= 0) & (interiors < rows)).all(axis=1)]
-        return SplitOperator(team, tuple(terms), self.symmetric, self.size, rows, interiors)
+        return SplitOperator(group, tuple(terms), self.symmetric, self.size, rows, interiors)

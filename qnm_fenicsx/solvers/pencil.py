@@ -1,149 +1,113 @@
-"""T(k) x = 0 as a linear eigenproblem, shifted and inverted, in compact coordinates.
+"""T(k) x = 0 as a linear eigenproblem A u = k B u, and its shift-and-invert operator.
 
-The unknowns are x, v = k x, and for each pole p the auxiliary current j = x / (k − p), which lives
-only where that pole's matrix acts. Eliminating v and j leaves one solve with T(shift).
+With laws c₀ + c₁ k + c₂ k² + Σ s k / (k − p), u holds the field x, its rate v = k x, and for each
+pole p a current J on the unknowns where that term's matrix F acts. N is the mass matrix there.
 
-Every part of every Krylov vector is a combination of the results of these solves. So only those
-are stored, and the eigensolver works on short vectors of coefficients (the CORK idea of Van
-Beeumen, Meerbergen and Michiels, 2015).
+    (Σ c₀ F) x = −k ((Σ c₁ F) x + (Σ c₂ F) v + Σ s F J)
+             v = k x
+   N x + p N J = k N J
 """
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from petsc4py import PETSc
 
-from qnm_fenicsx.errors import SolveError
-from qnm_fenicsx.solvers.blocks import Array
+from qnm_fenicsx.solvers.blocks import Array, submatrix
 from qnm_fenicsx.solvers.factor import Factor
-from qnm_fenicsx.solvers.sketch import SketchedBasis
-
-SAME = 1e-11  # unit vectors this close differ by the rounding of a BLAS that does not repeat itself
+from qnm_fenicsx.solvers.operator import SplitOperator
 
 
-class CrowdedError(SolveError):
-    """A disc holds too many eigenvalues, or some that will not converge."""
+class BlockSystem:
+    """`matrices` are A and B, as distributed nests. `unknowns` names their block rows."""
+
+    def __init__(self, operator: SplitOperator) -> None:
+        self.operator = operator
+        self._currents = [(t, s, pole) for t in operator.terms for s, pole in t.law.fractions]
+        self.unknowns = ["field", "rate", *(f"current of {t.name}" for t, _, _ in self._currents)]
+
+    @cached_property
+    def matrices(self) -> tuple[Any, Any]:
+        operator, everywhere = self.operator, np.arange(self.operator.local_size)
+        a, b = np.full((2, len(self.unknowns), len(self.unknowns)), None)
+        c0, c1, c2 = np.transpose([term.law.polynomial for term in operator.terms])
+        a[0, 0], b[0, 0], b[0, 1] = map(operator.assemble, (c0, -c1, -c2))
+        a[1, 1] = b[1, 0] = PETSc.Mat().createAIJ(a[0, 0].getSizes(), nnz=1, comm=operator.comm)
+        a[1, 1].assemble()
+        a[1, 1].shift(1)
+        for row, (term, strength, pole) in enumerate(self._currents, start=2):
+            mass = term.current_mass()
+            own = np.flatnonzero(np.diff(mass.getValuesCSR()[0]))
+            b[0, row] = -complex(strength) * submatrix(term.matrix, everywhere, own)
+            a[row, 0], b[row, row] = submatrix(mass, own, everywhere), submatrix(mass, own, own)
+            a[row, row] = complex(pole) * b[row, row]
+        return tuple(PETSc.Mat().createNest(rows.tolist(), comm=operator.comm) for rows in (a, b))
 
 
-class ShiftInverted:
-    """Multiplies each eigenvector by 1 / (k − shift), until `capacity` solves are spent.
+class ShiftInvert:
+    """u → (A − σ B)⁻¹ B u, of T or its transpose. It multiplies each eigenvector by 1 / (k − σ).
 
-    A vector lies on rank 0, and holds `capacity` coefficients for each part. v is stored over the
-    shift and j times (shift − p), so that all parts have the size of x. Each unknown is weighted by
-    the root of its k² term, which makes the norm near to the energy's.
+    The lower rows give v and J in terms of x, and N cancels. That leaves one solve with T(σ).
+
+    A vector holds this rank's part of x, of v / σ and of each (σ − p) J, so that all have the size
+    of x. Each unknown is weighted by the root of its k² term, which brings the norm near the energy.
     """
 
-    def __init__(self, factor: Factor, transpose: bool, capacity: int) -> None:
-        self.factor, self.transpose, self.capacity = factor, transpose, capacity
+    def __init__(self, factor: Factor, transpose: bool) -> None:
+        self.factor, self.transpose, self.solves = factor, transpose, 0
         self.operator = operator = factor.operator
         self.comm = operator.comm
-        self._fields = SketchedBasis(self.comm, operator.local_size, capacity)
-        self._currents: dict[int, tuple[SketchedBasis, slice]] = {}
-        self._parts = 2
-        for number, term in enumerate(operator.terms):
-            if poles := len(term.law.fractions):
-                rows = slice(self._parts, self._parts + poles)
-                self._currents[number] = SketchedBasis(self.comm, len(term.support), capacity), rows
-                self._parts += poles
-        self.size = self._parts * capacity
-        self.local_size = 0 if self.comm.rank else self.size
+        sizes = [
+            len(term.support) * poles if (poles := len(term.law.poles)) else 0
+            for term in operator.terms
+        ]
+        self._ends = np.cumsum([operator.local_size, operator.local_size, *sizes])
+        self.local_size = int(self._ends[-1])
+        self.size = self.comm.allreduce(self.local_size)
         diagonal = operator.diagonals[[bool(t.law.polynomial[2]) for t in operator.terms]].sum(0)
         self._weights = np.sqrt(np.where(diagonal > 0, diagonal, 1)) * factor.free
         self._inverse_weights = 1 / np.where(self._weights > 0, self._weights, np.inf)
-        self._random = np.random.default_rng([self.comm.rank, transpose])
-        self._history: list[tuple[Array, Array]] = []  # of vectors and their products
-        self._position = self.solves = 0
-        self._failures: list[SolveError] = []
 
-    def random(self) -> Array:
-        noise = self._random.standard_normal(2 * self.operator.local_size).view(complex)
-        return self._in_all_parts(noise * self.factor.free).ravel()[: self.local_size]
+    def random(self, generator: np.random.Generator) -> Array:
+        noise = generator.standard_normal(2 * self.operator.local_size).view(complex)
+        return self._spread(noise * self.factor.free, np.empty(self.local_size, dtype=complex))
 
-    def recent(self, steps: int) -> Array:
-        """The last vectors that were multiplied, and their products."""
-        return np.transpose(self._history[self._position - steps : self._position], (1, 0, 2))
+    def fields(self, vectors: Array) -> Array:
+        return vectors[:, : self.operator.local_size] * self._inverse_weights
 
-    def rewind(self, steps: int) -> None:
-        """The last `steps` products will be asked for again, and then take no solves."""
-        self._position -= steps
-
-    def mult(self, matrix: Any, vector: Any, product: Any) -> None:
-        """The product as PETSc asks for it."""
-        own, history = vector.array_r.copy(), self._history
-        is_known = self._position < len(history) and (
-            np.linalg.norm(history[self._position][0] - own) < SAME
-        )
-        if (parts := self.comm.bcast(None if is_known else own)) is not None:
-            try:
-                history[self._position :] = [(own, self._multiplied(parts)[: len(own)].copy())]
-            except SolveError as error:
-                # An exception cannot pass through SLEPc, but a product of 0 ends its run.
-                self._failures.append(error)
-                product.set(0)
-                return
-        product.array[:] = history[self._position][1]
-        self._position += 1
-
-    def check(self) -> None:
-        """Raise what went wrong in a product."""
-        if self._failures:
-            raise self._failures.pop()
-
-    def eigenpairs(self, subspace: Array) -> tuple[Array, Array]:
-        """1 / (k − shift) and the coefficients of x, from an orthonormal invariant basis.
-
-        The basis is a combination of the vectors multiplied so far, so this takes no new solve.
-        """
-        found = None
-        if self.comm.rank == 0:
-            vectors, products = np.transpose(self._history, (1, 0, 2))
-            used = vectors.any(axis=0)
-            images = np.linalg.lstsq(vectors[:, used].T, subspace[:, used].T)[0].T @ products
-            inverses, mixing = np.linalg.eig(subspace.conj() @ images.T)
-            found = inverses, mixing.T @ images[:, : self.capacity]
-        return self.comm.bcast(found)
-
-    def fields(self, coefficients: Array) -> Array:
-        return self._fields.combine(coefficients) * self._inverse_weights
-
-    def _multiplied(self, vector: Array) -> Array:
-        parts = vector.reshape(self._parts, self.capacity)
-        solved = self.factor.solve(self._load(parts), self.transpose)[0]
-        shift, result = self.factor.shift, self._in_all_parts(solved * self._weights)
-        result[1] += parts[0] / shift
-        for number, (_, rows) in self._currents.items():
-            _, poles = np.transpose(self.operator.terms[number].law.fractions)
-            result[rows] -= parts[rows] / (shift - poles[:, None])
-        return result.ravel()
-
-    def _in_all_parts(self, weighted: Array) -> Array:
-        if self.solves == self.capacity:
-            raise CrowdedError
+    def apply(self, vector: Array, result: Array) -> None:
+        shift, terms = self.factor.shift, self.operator.terms
+        x, v, *currents = self._parts(vector)
+        load = np.zeros((1, len(x)), dtype=complex)
+        for term, own in zip(terms, currents, strict=True):
+            _, c1, c2 = term.law.polynomial
+            if c1 or c2 or term.law.fractions:
+                source = c2 * shift * (x + v) + c1 * x if c1 or c2 else np.zeros_like(x)
+                for (strength, pole), current in zip(term.law.fractions, own, strict=True):
+                    source[term.support] -= strength * pole / (shift - pole) ** 2 * current
+                load -= term.apply(source[None] * self._inverse_weights, self.transpose)
         self.solves += 1
-        parts = np.zeros((self._parts, self.capacity), dtype=complex)
-        own = self._fields.absorb(weighted)
-        parts[:2, : len(own)] = own
-        for number, (basis, rows) in self._currents.items():
-            own = basis.absorb(weighted[self.operator.terms[number].support])
-            parts[rows, : len(own)] = own
-        return parts
+        self._spread(self.factor.solve(load, self.transpose)[0] * self._weights, result)
+        _, new_v, *new_currents = self._parts(result)
+        new_v += x / shift
+        for term, own, new in zip(terms, currents, new_currents, strict=True):
+            new -= own / (shift - np.array(term.law.poles))[:, None]
 
-    def _load(self, parts: Array) -> Array:
-        shift = self.factor.shift
-        load = np.zeros((1, self.operator.local_size), dtype=complex)
-        for number, term in enumerate(self.operator.terms):
-            _, linear, quadratic = term.law.polynomial
-            if linear or quadratic:
-                source = self._fields.combine(
-                    (linear + quadratic * shift) * parts[0] + quadratic * shift * parts[1]
-                )
-            elif term.law.fractions:
-                source = np.zeros_like(load[0])
-            else:
-                continue
-            if term.law.fractions:
-                basis, rows = self._currents[number]
-                strengths, poles = np.transpose(term.law.fractions)
-                current = (strengths * poles / (shift - poles) ** 2) @ parts[rows]
-                source[term.support] -= basis.combine(current)
-            load -= term.apply(source[None] * self._inverse_weights, self.transpose)
-        return load
+    def _parts(self, vector: Array) -> list[Array]:
+        """Views of x, v, and each term's currents, with a row for each pole."""
+        x, v, *rest = np.split(vector, self._ends[:-1])
+        counts = (len(term.law.poles) for term in self.operator.terms)
+        return [
+            x,
+            v,
+            *(j.reshape(n, len(j) // max(n, 1)) for j, n in zip(rest, counts, strict=True)),
+        ]
+
+    def _spread(self, field: Array, result: Array) -> Array:
+        x, v, *currents = self._parts(result)
+        x[:] = v[:] = field
+        for term, own in zip(self.operator.terms, currents, strict=True):
+            if len(own):
+                own[:] = field[term.support]
+        return result

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from qnm_fenicsx.errors import InputError, positive, real
-from qnm_fenicsx.geometry.morphing import morph
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.problem import Problem
-from qnm_fenicsx.modal.modes import Modes
+from qnm_fenicsx.meshing.morphing import morph
+from qnm_fenicsx.modal.mode_set import ModeSet
 from qnm_fenicsx.model import Model
 from qnm_fenicsx.parallel import warn
-from qnm_fenicsx.posing import laws_of
+from qnm_fenicsx.results.modes import Modes
 from qnm_fenicsx.solvers.blocks import pairs
 from qnm_fenicsx.studies.variants import first_order_shift, require_same_layout
 
@@ -29,46 +29,40 @@ def derivatives(
     if step is None and real("value", value) == 0:
         raise InputError("at a value of 0, give the step: a small change of the parameter")
     step = positive("step", 1e-5 * abs(value) if step is None else step)
-    own = modes._problem
+    found = modes.mode_set
+    own = found.problem
     ahead, behind = (_moved(own, build(value + sign * step)) for sign in (1, -1))
-    up, down = first_order_shift(modes, ahead), first_order_shift(modes, behind)
+    up, down = first_order_shift(found, ahead), first_order_shift(found, behind)
     if np.any(
         np.abs(up + down) > 0.1 * np.abs(up - down).max(initial=0) + 1e-8 * abs(modes.frequencies)
     ):
         raise InputError(
             f"the modes are not those of build({value:g}), or the step of {step:g} is too large"
         )
-    _warn_of_splitting(modes, ahead, behind)
+    _warn_of_splitting(found, ahead, behind)
     return (up - down) / (2 * step)
 
 
 def _moved(problem: Problem, model: Model) -> Problem:
     require_same_layout(problem.structure, model.structure)
     cells = morph(problem.grid.cells, problem.unit, problem.structure, model.structure)
-    posed = replace(model, comm=problem.comm)._bench.resolution
-    grid = replace(problem.grid, cells=cells, folds=())
-    pairs = [
-        (old.law, new.law)
-        for before, after in zip(laws_of(problem.structure), laws_of(model.structure), strict=True)
-        for old, new in zip(before.poles, after.poles, strict=False)
-    ]
-    if problem.prism and posed.prism:
-        pairs += zip(problem.prism.laws, posed.prism.laws, strict=True)
-    laws = problem.laws.varied(pairs)
-    eta, bloch = posed.eta, posed.bloch
-    return Problem(problem.comm, model.structure, grid, eta, bloch, problem, posed.prism, laws)
+    posed = replace(model, comm=problem.comm).stages.resolution
+    grid = replace(problem.grid, cells=cells, mirror_axes=())
+    moved = Problem(problem.comm, model.structure, grid, posed.bloch, like=problem)
+    moved.dispersion.follow(problem.dispersion)
+    return moved
 
 
-def _warn_of_splitting(modes: Modes, ahead: Problem, behind: Problem) -> None:
+def _warn_of_splitting(modes: ModeSet, ahead: Problem, behind: Problem) -> None:
     """A degenerate group has derivatives of its own only if the change keeps it together."""
-    k, comm = modes._pairs.values, ahead.comm
-    is_close = np.abs(k[:, None] / k - 1) < 10 * modes._problem.grid.accuracy
+    k, comm = modes.pairs.values, ahead.comm
+    is_close = np.abs(k[:, None] / k - 1) < 10 * modes.problem.grid.accuracy
     if is_close.sum() == len(k):
         return
-    change = ahead.operator.apply(k, modes._pairs.right) - behind.operator.apply(
-        k, modes._pairs.right
+    change = ahead.operator.apply(k, modes.pairs.right) - behind.operator.apply(
+        k, modes.pairs.right
     )
-    coupling = np.abs(pairs(comm, modes._pairs.left, change))
+    coupling = np.abs(pairs(comm, modes.pairs.left, change))
     if np.any(is_close & ~np.eye(len(k), dtype=bool) & (coupling > 0.01 * coupling.diagonal())):
         warn(
             comm,

@@ -1,24 +1,24 @@
 """Q split into its radiative and resistive parts, and the coupled-mode theory built on them."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qnm_fenicsx.analysis.powers import absorbed
-from qnm_fenicsx.analysis.spectrum import Spectrum
+from qnm_fenicsx.bands import parse_bands
 from qnm_fenicsx.errors import InputError
+from qnm_fenicsx.geometry.light import PlaneWave
 from qnm_fenicsx.materials.media import pec
-from qnm_fenicsx.maxwell.light import PlaneWave
+from qnm_fenicsx.modal.amplitudes import amplitudes
 from qnm_fenicsx.modal.excitation import cell_aperture, intensity, pump_drive
-from qnm_fenicsx.modal.expansion import amplitudes
-from qnm_fenicsx.modal.modes import Modes, quality_factor
+from qnm_fenicsx.modal.mode_set import quality_factor
 from qnm_fenicsx.modal.search import ModeSearch
-from qnm_fenicsx.modal.waves import Drive, Sites, Wave
+from qnm_fenicsx.modal.waves import Drive, QuadratureRegions, Wave
 from qnm_fenicsx.model import Model
 from qnm_fenicsx.parallel import warn
-from qnm_fenicsx.posing import parse_bands
+from qnm_fenicsx.response.powers import absorbed
+from qnm_fenicsx.results.modes import Modes
+from qnm_fenicsx.results.spectrum import Spectrum
 from qnm_fenicsx.solvers.reduced import Solution
 from qnm_fenicsx.studies.sweeps import Probe, partners_of
 from qnm_fenicsx.studies.variants import first_order_shift, lossless_problem
@@ -30,22 +30,22 @@ def split_q(modes: Modes) -> Modes:
     As in the paper, q_radiative is the Q of the same mode with all material loss removed, here on
     the same mesh; 1 / q_resistive is what remains of 1 / Q.
     """
-    modes, problem = modes.physical, modes._problem
+    modes, problem = modes.physical, modes.mode_set.problem
     radiative = np.full(len(modes), np.nan)
     if len(modes):
         lossless = lossless_problem(problem)
-        shifts = first_order_shift(modes, lossless)
+        shifts = first_order_shift(modes.mode_set, lossless)
         centres, reach = (modes.frequencies + shifts).real, np.abs(shifts) / 2
         reach = np.minimum(reach + 1e-3 * centres, centres / 2)
         bands = parse_bands(np.column_stack([centres - reach, centres + reach]))
         if len(bands) > 4:
             bands = ((bands[0][0], bands[-1][1]),)
         min_q = max(0.8 * float(np.abs(modes.q).min()), 0.5)
-        search = ModeSearch(lossless, modes._solver, min_q)
+        search = ModeSearch(lossless, modes.mode_set.solver, min_q)
         twins = search.modes(bands).physical
         probe = Probe(problem.structure, problem.grid)
         partners, _ = partners_of(
-            probe.fingerprints(modes), probe.fingerprints(twins), twins.frequencies
+            probe.fingerprints(modes.mode_set), probe.fingerprints(twins), twins.frequencies
         )
         # A mode that does not radiate keeps an imaginary part of rounding, of either sign.
         found = twins.frequencies[partners[partners >= 0]]
@@ -54,9 +54,7 @@ def split_q(modes: Modes) -> Modes:
             warn(problem.comm, "some modes have no twin without loss: their parts of Q are NaN")
     with np.errstate(divide="ignore"):
         resistive = 1 / np.maximum(1 / modes.q - 1 / radiative, 0)
-    return replace(
-        modes, _extra=modes._extra | {"q_radiative": radiative, "q_resistive": resistive}
-    )
+    return Modes(modes.mode_set.with_columns(q_radiative=radiative, q_resistive=resistive))
 
 
 def coupled_mode_spectrum(model: Model, frequencies: ArrayLike, near: float) -> Spectrum:
@@ -74,9 +72,11 @@ def coupled_mode_spectrum(model: Model, frequencies: ArrayLike, near: float) -> 
     group = split_q(modes[np.abs(modes.frequencies / pole - 1) < 10 * problem.grid.accuracy])
     pumps = np.atleast_1d(np.asarray(frequencies, dtype=float))
     k = problem.wavenumber(np.array([pole.real]))
-    drive = pump_drive(Sites(problem, None, kerr=False), light, k, np.ones(1))
-    peak, unknown = amplitudes(drive, group._pairs.values, group._pairs.left), np.full(1, np.nan)
-    ringing = Wave(Drive(drive.sites, k), Solution(group._pairs.right, peak, unknown, unknown))
+    drive = pump_drive(QuadratureRegions(problem, None, kerr=False), light, k, np.ones(1))
+    peak, unknown = amplitudes(drive, group.mode_set.pairs), np.full(1, np.nan)
+    ringing = Wave(
+        Drive(drive.regions, k), Solution(group.mode_set.pairs.right, peak, unknown, unknown)
+    )
     turnover = 2 * np.pi * pole.real * _squared_amplitude(ringing) / 4
     lost, radiated = (turnover / group.columns[name][0] for name in ("q_resistive", "q_radiative"))
     stack: list[Any] = [

@@ -1,4 +1,4 @@
-"""Sweeps of any parameter, shared among teams of ranks, and modes followed through them."""
+"""Sweeps of any parameter, shared among groups of ranks, and modes followed through them."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -8,16 +8,16 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from qnm_fenicsx.errors import InputError
-from qnm_fenicsx.geometry.morphing import shape_motion, stack_motion, to_nearest_copy
+from qnm_fenicsx.fem.locating import into_cell, sampler_at
 from qnm_fenicsx.geometry.structure import Structure
-from qnm_fenicsx.io.tables import Tabular
 from qnm_fenicsx.materials.tensors import Array
-from qnm_fenicsx.maxwell.locating import into_cell, sampler_at
-from qnm_fenicsx.modal.modes import Modes, nearest_of, quality_factor
-from qnm_fenicsx.modal.search import team_size
+from qnm_fenicsx.meshing.morphing import shape_motion, stack_motion, to_nearest_copy
+from qnm_fenicsx.modal.mode_set import ModeSet, nearest_of, quality_factor
+from qnm_fenicsx.modal.search import group_size
 from qnm_fenicsx.model import Model
 from qnm_fenicsx.parallel import split, together, warn
 from qnm_fenicsx.progress import progress
+from qnm_fenicsx.results.tables import Tabular
 from qnm_fenicsx.solvers.blocks import summed
 from qnm_fenicsx.studies.variants import require_same_layout
 
@@ -37,18 +37,18 @@ def sweep[T](
     first = build(values[0])
     comm, size = first.comm, 1
     if comm.size > 1:
-        dimension = first._bench.resolution.dimension
-        size = team_size(first.solver, dimension, first.size().unknowns, comm.size)
+        dimension = first.stages.resolution.dimension
+        size = group_size(first.solver, dimension, first.size().unknowns, comm.size)
     count = min(comm.size // size, len(values))
-    team, own = split(comm, count)
+    group, own = split(comm, count)
     results = {}
     turns = range(own, len(values), count)
     with together(comm), progress(comm, "Sweeping", len(turns)) as advance:
         for i in turns:
-            results[i] = measure(replace(build(values[i]), comm=team))
+            results[i] = measure(replace(build(values[i]), comm=group))
             advance()
     merged = {
-        i: r for part in comm.allgather(results if team.rank == 0 else {}) for i, r in part.items()
+        i: r for part in comm.allgather(results if group.rank == 0 else {}) for i, r in part.items()
     }
     return [merged[i] for i in range(len(values))]
 
@@ -81,10 +81,10 @@ def follow_modes(
     if not len(values):
         raise InputError("values is empty: there is nothing to sweep")
     first = build(values[0])
-    probe = Probe(first.structure, first._bench.grid)
+    probe = Probe(first.structure, first.stages.grid)
 
     def measure(model: Model) -> tuple[Array, Array]:
-        modes = model.modes().physical
+        modes = model.modes().mode_set.physical
         return modes.frequencies, probe.fingerprints(modes)
 
     found = sweep(build, values, measure)
@@ -151,16 +151,19 @@ class Probe:
             nearest = np.minimum(nearest, distance)
         return carried
 
-    def fingerprints(self, modes: Modes) -> Array:
+    def fingerprints(self, modes: ModeSet) -> Array:
         """Each mode's field at the points, as a row of unit length."""
-        problem = modes._problem
+        problem = modes.problem
         points = self._carried_to(problem.structure) / problem.unit
         sampler, own = sampler_at(
-            problem, into_cell(problem, points), with_curl=False, strict=False
+            problem.space,
+            into_cell(problem.grid, problem.periods, points),
+            with_curl=False,
+            strict=False,
         )
-        phases = problem.carrier(modes._pairs.values).real[:, : problem.dimension] @ points[own].T
+        phases = problem.carrier(modes.pairs.values).real[:, : problem.dimension] @ points[own].T
         fields = np.zeros((len(modes), 3, len(points)), dtype=complex)
-        values = sampler.values(modes._pairs.right) * np.exp(-1j * phases)[:, None]
+        values = sampler.values(modes.pairs.right) * np.exp(-1j * phases)[:, None]
         fields[:, sampler.components[:, None], own] = values
         rows = (summed(problem.comm, fields) * self.roots).reshape(len(modes), 3 * len(points))
         return rows / np.linalg.norm(rows, axis=1, keepdims=True)

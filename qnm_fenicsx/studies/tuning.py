@@ -9,8 +9,8 @@ import numpy as np
 
 from qnm_fenicsx.errors import InputError, SolveError, positive
 from qnm_fenicsx.materials.tensors import Array
-from qnm_fenicsx.modal.modes import Modes
 from qnm_fenicsx.model import Model
+from qnm_fenicsx.results.modes import Modes
 from qnm_fenicsx.studies.derivatives import derivatives
 from qnm_fenicsx.studies.variants import first_order_shift, lossless_problem
 
@@ -94,7 +94,7 @@ def _misses(
     modes: Modes, frequency: float | None, critical_coupling: bool, harmonic: int | None
 ) -> tuple[Array, Array]:
     """Each goal's miss, and the row g for which it changes by Re(g · δf)."""
-    f, problem = modes.frequencies, modes._problem
+    f, problem = modes.frequencies, modes.mode_set.problem
     # No goal can be met more finely than a new mesh moves the modes.
     width = max(np.abs(f.imag).min(), 200 * problem.grid.accuracy * f.real.max())
     first, last = np.eye(len(f))[[0, -1]]
@@ -105,7 +105,7 @@ def _misses(
         gradient = (last - harmonic * first) / width
         rows.append((gradient @ f.real, gradient))
     if critical_coupling:
-        resistive = -first_order_shift(modes[:1], lossless_problem(problem))[0].imag
+        resistive = -first_order_shift(modes.mode_set[:1], lossless_problem(problem))[0].imag
         if resistive <= 1e-12 * f[0].real:
             raise InputError("critical coupling needs a mode that absorbs")
         # The root of the radiative rate is a coupling amplitude, and nearly linear in a size.

@@ -8,8 +8,8 @@ from qnm_fenicsx.geometry.structure import GmshGeometry, Layer, Stack, Structure
 from qnm_fenicsx.materials.media import pec
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.problem import Problem
-from qnm_fenicsx.modal.diagnosis import si_norm
-from qnm_fenicsx.modal.modes import Modes
+from qnm_fenicsx.modal.mode_set import ModeSet
+from qnm_fenicsx.modal.norm import si_norm
 from qnm_fenicsx.solvers.blocks import dots
 
 
@@ -47,15 +47,13 @@ def require_same_layout(first: Structure, second: Structure) -> None:
 
 
 def lossless_problem(problem: Problem) -> Problem:
-    structure, bloch = without_loss(problem.structure), problem.bloch / problem.unit
-    return Problem(
-        problem.comm, structure, problem.grid, problem.eta, bloch, problem, problem.prism
-    )
+    structure = without_loss(problem.structure)
+    return Problem(problem.comm, structure, problem.grid, problem.bloch, like=problem)
 
 
-def first_order_shift(modes: Modes, other: Problem) -> Array:
+def first_order_shift(modes: ModeSet, other: Problem) -> Array:
     """How far each frequency moves, in Hz, if the modes' problem becomes `other`."""
-    problem, pairs = modes._problem, modes._pairs
+    problem, pairs = modes.problem, modes.pairs
     k = pairs.values
     change = other.operator.apply(k, pairs.right) - problem.operator.apply(k, pairs.right)
     return problem.frequency(-dots(problem.comm, pairs.left, change) / si_norm(problem, k))

@@ -20,7 +20,7 @@ from checks.rows import (
 )
 from qnm_fenicsx.units import THz, deg, from_wavelength, nm, rad_per_s, um
 
-NEAR_ANOMALY = "depend on the absorbing layers"
+NEAR_ANOMALY = "depend on the PML"
 GOLD = qnm.Medium(
     epsilon=1, poles=[qnm.Pole(1.25913e16 * rad_per_s, damping=1.41022e14 * rad_per_s)]
 )

@@ -1,0 +1,143 @@
+"""Case files: TOML that spells out the Python objects. Reading one runs no code."""
+
+import os
+import re
+import tomllib
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from qnm_fenicsx.bands import Band, parse_bands
+from qnm_fenicsx.cases.materials import read_materials
+from qnm_fenicsx.cases.structure import read_structure
+from qnm_fenicsx.cases.study import MeshTable, ModesTable, SolverTable, SpectrumTable, read_light
+from qnm_fenicsx.cases.table import with_known_keys
+from qnm_fenicsx.errors import InputError
+from qnm_fenicsx.geometry.light import Dipole, PlaneWave
+from qnm_fenicsx.geometry.structure import Structure
+from qnm_fenicsx.options import MeshOptions, SolverOptions
+from qnm_fenicsx.reading.text import located, read_text, shown
+
+if TYPE_CHECKING:
+    from qnm_fenicsx.model import Model
+
+_TABLES = (
+    *("materials", "stack", "crystal", "shapes", "geometry", "light", "dipole"),
+    *("modes", "spectrum", "mesh", "solver"),
+)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Case:
+    """What a case file describes.
+
+    materials: by name.
+    modes_band: the argument of `Model.modes`, or None if the file names no band.
+    spectrum: the arguments of `Model.spectrum`, or None if the file has no [spectrum].
+    """
+
+    path: Path
+    materials: dict[str, Any]
+    structure: Structure
+    light: PlaneWave | Dipole | None
+    modes_band: tuple[float, float] | None
+    spectrum: dict[str, Any] | None
+    _options: dict[str, Any] = field(repr=False)
+    _errors: dict[str, Any] | None = field(repr=False)
+
+    @property
+    def bands(self) -> tuple[Band, ...]:
+        """Of the modes, the pump and the harmonic; joined where they overlap."""
+        return parse_bands(self._options["band"])
+
+    def model(self, **overrides: Any) -> "Model":
+        """The case's model. Keywords, such as `comm` or `mesh`, go to `Model`."""
+        from qnm_fenicsx.model import Model
+
+        with located(self.path):
+            model = Model(self.structure, self.light, **self._options | overrides)
+            return model if self._errors is None else model.with_errors(**self._errors)
+
+
+def read_case(path: str | os.PathLike[str]) -> Case:
+    """Read and check a case file. It meshes nothing, and needs no DOLFINx."""
+    path = Path(path)
+    with located(path):
+        return _case(path, with_known_keys(_parse(read_text(path)), _TABLES))
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError("is not valid TOML: its brackets are nested too deeply") from None
+    except ValueError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+        raise InputError(f"is not valid TOML: {error}{_advice(line)}") from None
+
+
+def _advice(line: str) -> str:
+    if not line:
+        return ""
+    cures = {
+        "[“”‘’„]": 'Use straight quotes, as in "5 um"',
+        r"\\": "Write a path with forward slashes",
+        r"=\s*(True|False|TRUE|FALSE)": "Write true and false in lower case",
+        r"=\s*[+-]?(\d+,\d|\.\d|\d+\.(?!\d))[^\"]*$": "Write decimals as in 0.5, with a point",
+        r"=[\s\[]*([+-]?[\d.]+(e[+-]?\d+)?\s*[^\d\s,.\]e]|[A-Za-z])": (
+            'Words, complex numbers and quantities need quotes, as in "5 um"'
+        ),
+    }
+    cure = next((f". {cure}" for sign, cure in cures.items() if re.search(sign, line)), "")
+    return f", in {shown(line)}{cure}"
+
+
+def _case(path: Path, tables: dict[str, Any]) -> Case:
+    modes = ModesTable.read("modes", tables["modes"]).given() if "modes" in tables else {}
+    modes_band = modes.pop("band", None)
+    sweep = SpectrumTable.read("spectrum", tables["spectrum"]) if "spectrum" in tables else None
+    bands = ([modes_band] if modes_band else []) + (sweep.bands if sweep else [])
+    if not bands:
+        raise InputError("there is nothing to compute: add a [spectrum], or a band in [modes]")
+    if modes_band and modes_band[0] == modes_band[1]:
+        raise InputError('modes.band: must be two different ends, as ["7 THz", "8 THz"]')
+    mesh, errors = _mesh(tables)
+    solver = _solver(tables)
+    spectrum = None
+    if sweep:
+        spectrum = sweep.given("pump", "points")
+        spectrum["frequencies"] = sweep.frequencies(solver.max_points)
+
+    materials = read_materials(tables.get("materials", {}), path.parent, bands)
+    structure = read_structure(tables, materials, path.parent)
+    light = read_light(tables, len(structure.periods))
+    if sweep and light is None:
+        raise InputError("spectrum: needs a [light] or a [dipole] table")
+    return Case(
+        path=path,
+        materials=materials,
+        structure=structure,
+        light=light,
+        modes_band=modes_band,
+        spectrum=spectrum,
+        _options={"band": bands, "mesh": mesh, "solver": solver, **modes},
+        _errors=errors,
+    )
+
+
+def _mesh(tables: dict[str, Any]) -> tuple[MeshOptions, dict[str, Any] | None]:
+    """The options, and the arguments of `Model.with_errors` if the case asks for errors."""
+    given = MeshTable.read("mesh", tables["mesh"]).given() if "mesh" in tables else {}
+    tolerance = given.pop("tolerance", None)
+    estimate = given.pop("estimate_error", tolerance is not None)
+    with located("mesh"):
+        if tolerance is not None and not estimate:
+            raise InputError("tolerance needs the error estimate: remove estimate_error = false")
+        return MeshOptions(**given), {"tolerance": tolerance} if estimate else None
+
+
+def _solver(tables: dict[str, Any]) -> SolverOptions:
+    given = SolverTable.read("solver", tables["solver"]).given() if "solver" in tables else {}
+    with located("solver"):
+        return SolverOptions(**given)

@@ -1,0 +1,178 @@
+"""The [stack], [crystal], [[shapes]] and [geometry] tables of a case file."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+from qnm_fenicsx.cases.table import (
+    DEFAULT,
+    File,
+    InContext,
+    Length,
+    Lengths,
+    MaterialName,
+    Table,
+    Text,
+    as_list,
+    as_table,
+    each,
+    entry,
+    material,
+    with_known_keys,
+)
+from qnm_fenicsx.errors import InputError
+from qnm_fenicsx.geometry import shapes
+from qnm_fenicsx.geometry.structure import Crystal, GmshGeometry, Layer, Stack, Structure
+from qnm_fenicsx.materials.sheets import Sheet
+from qnm_fenicsx.reading import quantities as q
+from qnm_fenicsx.reading.text import choose, located, shown
+
+_length = partial(q.quantity, kind=q.LENGTH)
+
+
+def _vertices(raw: object) -> list[list[float]]:
+    vertices = as_list(raw)
+    if not all(isinstance(vertex, list) and len(vertex) == 2 for vertex in vertices):
+        raise InputError(f'must be a list of pairs, as [["0 um", "1 um"], ...], not {shown(raw)}')
+    return each(_length, vertices, 2)
+
+
+class _Shape(Table):
+    type: Text
+    material: MaterialName
+    center: Lengths = DEFAULT
+    coating: MaterialName = DEFAULT
+
+
+class StripTable(_Shape):
+    width: Length
+
+
+class RoundTable(_Shape):
+    radius: Length
+
+
+class BoxTable(_Shape):
+    size: Lengths
+
+
+class RectangleTable(BoxTable):
+    corner_radius: Length = DEFAULT
+
+
+class PolygonTable(_Shape):
+    vertices: Annotated[Any, _vertices]
+    corner_radius: Length = DEFAULT
+
+
+class PrismTable(PolygonTable):
+    height: Length
+
+
+class CylinderTable(RoundTable):
+    height: Length
+
+
+class ConeTable(CylinderTable):
+    top_radius: Length = DEFAULT
+
+
+SHAPES: dict[str, tuple[type[Table], Callable[..., shapes.Shape]]] = {
+    "strip": (StripTable, shapes.Strip),
+    "circle": (RoundTable, shapes.Circle),
+    "rectangle": (RectangleTable, shapes.Rectangle),
+    "polygon": (PolygonTable, shapes.Polygon),
+    "disk": (RoundTable, shapes.Disk),
+    "sphere": (RoundTable, shapes.Sphere),
+    "box": (BoxTable, shapes.Box),
+    "cylinder": (CylinderTable, shapes.Cylinder),
+    "cone": (ConeTable, shapes.Cone),
+    "prism": (PrismTable, shapes.Prism),
+}
+
+
+class LayerTable(Table):
+    material: MaterialName
+    thickness: Length = DEFAULT
+
+
+def _layers(raw: object, context: dict[str, Any]) -> list[Layer | Sheet]:
+    layers: list[Layer | Sheet] = []
+    for count, item in enumerate(as_list(raw), start=1):
+        place = f"layer {count}"
+        spelt_out = {"material": item} if isinstance(item, str) else item
+        table = LayerTable.read(place, spelt_out, **context)
+        is_sheet = isinstance(table.material, Sheet)
+        with located(place):
+            if is_sheet != (table.thickness is None):
+                raise InputError(
+                    "a sheet takes no thickness" if is_sheet else "the key 'thickness' is missing"
+                )
+            layers.append(table.material if is_sheet else Layer(table.material, table.thickness))
+    return layers
+
+
+class StackTable(Table):
+    above: MaterialName = DEFAULT
+    layers: Annotated[Any, InContext(_layers)] = DEFAULT
+    below: MaterialName = DEFAULT
+    period: Annotated[Any, lambda raw: each(_length, raw, 1)] = DEFAULT
+
+
+class CrystalTable(Table):
+    period: Lengths
+    background: MaterialName = DEFAULT
+
+
+def _unit_length(raw: object) -> float:
+    unit = q.LENGTH.find_unit(raw) if isinstance(raw, str) else None
+    return unit.to_si("1") if unit else _length(raw)
+
+
+def _groups(raw: object, context: dict[str, Any]) -> dict[str, Any]:
+    groups = {}
+    for group, name in as_table(raw).items():
+        with located(group):
+            groups[group] = material(name, context)
+    return groups
+
+
+class GeometryTable(Table):
+    file: File
+    unit: Annotated[float, _unit_length]
+    groups: Annotated[Any, InContext(_groups)]
+
+
+def read_structure(tables: dict[str, Any], materials: dict[str, Any], folder: Path) -> Structure:
+    for first, second in (("stack", "crystal"), ("shapes", "geometry")):
+        if first in tables and second in tables:
+            raise InputError(f"give either {first} or {second}, not both")
+    key, schema, make = (
+        ("crystal", CrystalTable, Crystal) if "crystal" in tables else ("stack", StackTable, Stack)
+    )
+    arguments = schema.read(key, tables.get(key, {}), materials=materials).given()
+    with located(key):
+        surroundings = make(**arguments)
+    if "geometry" in tables:
+        own = GeometryTable.read("geometry", tables["geometry"], materials=materials, folder=folder)
+        with located("geometry"):
+            return Structure(surroundings, GmshGeometry(own.file, own.groups, unit=own.unit))
+    listed = tables.get("shapes", [])
+    if not isinstance(listed, list):
+        raise InputError("shapes: begin each shape with [[shapes]], in double brackets")
+    drawn = [_shape(f"shapes[{n}]", raw, materials) for n, raw in enumerate(listed, start=1)]
+    with located("shapes"):
+        return Structure(surroundings, drawn)
+
+
+def _shape(place: str, raw: object, materials: dict[str, Any]) -> shapes.Shape:
+    with located(place):
+        if (word := entry(raw, "type")) is None:
+            keys = dict.fromkeys(key for table, _ in SHAPES.values() for key in table.readers)
+            with_known_keys(raw, keys)
+            raise InputError(f"the key 'type' is missing. The choices are {', '.join(SHAPES)}")
+        schema, make = SHAPES[choose("type", word, SHAPES)]
+    arguments = schema.read(place, raw, materials=materials).given("type")
+    with located(place):
+        return make(**arguments)

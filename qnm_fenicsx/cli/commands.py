@@ -1,0 +1,175 @@
+"""What `qnm-fenicsx run` and `qnm-fenicsx check` do. Every rank calls these."""
+
+import os
+import re
+import sys
+import time
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mpi4py import MPI
+
+from qnm_fenicsx.cases.case import Case, read_case
+from qnm_fenicsx.environment import require_stack
+from qnm_fenicsx.errors import AccuracyWarning, InputError
+from qnm_fenicsx.materials.fit import Fit, local_fits
+from qnm_fenicsx.materials.measured import Measured
+from qnm_fenicsx.parallel import on_root, together
+from qnm_fenicsx.reading.text import located, suggest_file
+from qnm_fenicsx.storage import atomic
+from qnm_fenicsx.storage import folder as results
+
+if TYPE_CHECKING:
+    from qnm_fenicsx.model import Model
+
+
+def check(comm: MPI.Comm, arguments: Namespace) -> None:
+    with _plain_warnings(comm):
+        case, model = _open(comm, arguments)
+        with located(case.path):
+            size = model.size()
+    _say(comm, f"{case.path} is valid: {size} of memory.")
+
+
+def run(comm: MPI.Comm, arguments: Namespace) -> None:
+    start = time.perf_counter()
+    folder = arguments.out or Path("results") / arguments.case.stem
+    with _plain_warnings(comm) as warned:
+        case, model = _open(comm, arguments)
+        on_root(comm, lambda: _prepare(folder, arguments))
+        with located(case.path):
+            solved = _solve(case, model, arguments)
+
+        tables = {f"{name}.csv": result.columns for name, result in solved.items()}
+        if "spectrum" in solved and (amplitudes := solved["spectrum"].amplitude_columns):
+            tables["amplitudes.csv"] = amplitudes
+            if (used := solved["spectrum"].modes) is not solved["modes"]:
+                tables["amplitude-modes.csv"] = used.columns
+        listed = [solved.get("modes"), getattr(solved.get("spectrum"), "modes", None)]
+        notes = [note for modes in listed if modes is not None for note in modes.notes]
+        notes = [note for note in dict.fromkeys(notes) if note not in warned]
+        summaries = [*map(_summary, solved.values()), *(f"Note: {note}.\n" for note in notes)]
+        figures = {}
+        if not arguments.no_plots:
+            figures = {f"{name}.png": result.plot() for name, result in solved.items()}
+
+    def write() -> None:
+        files = {name: results.as_csv(columns) for name, columns in tables.items()}
+        if not arguments.no_plots:
+            for name, fit in _fits(case):
+                figures[f"fit-{re.sub(r'[^\w.-]', '_', name)}.png"] = fit.plot()
+        files |= {name: results.as_png(figure) for name, figure in figures.items()}
+        record: dict[str, Any] = {
+            "case": str(case.path.resolve()),
+            "method": arguments.method,
+            "ranks": comm.size,
+        }
+        record |= {"fits": _sources(case), "warnings": warned, "notes": notes}
+        results.write(folder, files, record)
+
+    on_root(comm, write)
+    paths = "".join(f"\n  {folder / name}" for name in (*tables, *figures))
+    _say(comm, *summaries, f"Done in {time.perf_counter() - start:.1f} s. Wrote{paths}")
+
+
+def _open(comm: MPI.Comm, arguments: Namespace) -> tuple[Case, "Model"]:
+    """The case and its model, after all checks that need no mesh."""
+    with together(comm):
+        case = read_case(arguments.case)
+    _say(comm, *(f"Material {name}: {source}." for name, source in _sources(case).items()))
+    with together(comm):
+        require_stack()
+    model = case.model(comm=comm)
+    if case.spectrum is not None:
+        keys = case.spectrum.keys() & {"frequencies", "harmonic", "depletion"}
+        with located(case.path):
+            model.validate(method=arguments.method, **{key: case.spectrum[key] for key in keys})
+    return case, model
+
+
+def _sources(case: Case) -> dict[str, str]:
+    """A line on each material that comes from data."""
+    return {
+        name: str(material.data if isinstance(material, Measured) else material.fit)
+        for name, material in case.materials.items()
+        if hasattr(material, "fit")
+    }
+
+
+def _fits(case: Case) -> Iterator[tuple[str, Fit]]:
+    for name in _sources(case):
+        own = case.materials[name]
+        yield name, local_fits(own, case.bands) if isinstance(own, Measured) else own.fit
+
+
+def _prepare(folder: Path, arguments: Namespace) -> None:
+    if (stored := arguments.load_modes) and not stored.is_file():
+        raise InputError(f"--load-modes: there is no file {stored}{suggest_file(stored)}")
+    if target := arguments.save_modes:
+        with located("--save-modes"):
+            taken = [arguments.case, folder, *(folder / name for name in results.RESERVED)]
+            if target.resolve() in [path.resolve() for path in taken]:
+                raise InputError(f"{target} is the case or its results. Name a file like modes.h5")
+            atomic.require_writable(target.parent, [target.name])
+    results.prepare(folder)
+
+
+def _solve(case: Case, model: "Model", arguments: Namespace) -> dict[str, Any]:
+    solved: dict[str, Any] = {}
+    if arguments.load_modes:
+        model.load_modes(arguments.load_modes)
+    if arguments.save_modes:
+        # Those of all bands, and before the spectrum, whose failure should not cost them.
+        model.modes().save(arguments.save_modes)
+    if case.modes_band is not None:
+        solved["modes"] = model.modes(case.modes_band)
+    if case.spectrum is not None:
+        solved["spectrum"] = spectrum = model.spectrum(**case.spectrum, method=arguments.method)
+        if spectrum.modes is not None:
+            solved = {"modes": spectrum.modes} | solved
+    return solved
+
+
+@contextmanager
+def _plain_warnings(comm: MPI.Comm) -> Iterator[list[str]]:
+    """Show each warning once, as one line from one rank, and collect them."""
+    seen: list[str] = []
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if comm.rank == 0 and str(message) not in seen:
+            seen.append(str(message))
+            print(f"warning: {message}", file=sys.stderr, flush=True)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", AccuracyWarning)
+        warnings.showwarning = show
+        yield seen
+
+
+def _say(comm: MPI.Comm, *texts: str) -> None:
+    """Print from rank 0."""
+    if comm.rank:
+        return
+    try:
+        for text in texts:
+            encoding = sys.stdout.encoding or "utf-8"
+            print(text.encode(encoding, "replace").decode(encoding), flush=True)
+    except BrokenPipeError:
+        # A reader such as `head` has had enough, which is no reason to lose the run.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _summary(result: Any) -> str:
+    """A pipe, as under mpirun, gets plain text."""
+    if not sys.stdout.isatty():
+        return f"{result!r}\n"
+    from rich.console import Console
+
+    console = Console()
+    with console.capture() as capture:
+        console.print(result.table())
+    return capture.get()

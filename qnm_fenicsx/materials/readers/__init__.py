@@ -1,0 +1,1 @@
+"""Material data from files, and from the database."""

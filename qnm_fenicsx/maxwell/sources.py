@@ -1,0 +1,94 @@
+"""The places where a structure scatters, absorbs or mixes light, sampled on this rank."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qnm_fenicsx.fem.pointwise import local_matrix
+from qnm_fenicsx.fem.sampling import Sampler, cell_patches
+from qnm_fenicsx.geometry.mirrors import mirror_images
+from qnm_fenicsx.materials.tensors import Array
+from qnm_fenicsx.maxwell.background import LayeredWave, background_tensors, is_layered
+from qnm_fenicsx.maxwell.equation import wave_equation
+from qnm_fenicsx.maxwell.problem import Problem
+from qnm_fenicsx.maxwell.regions import Region
+from qnm_fenicsx.rational import Rational
+
+ALIGNED = 1e-9  # a part of a unit normal that is rounding
+
+
+def scatters(problem: Problem, region: Region) -> bool:
+    return region.is_shape or not is_layered(region.material, problem.dimension - 1)
+
+
+class QuadratureRegion:
+    """A region's samples, with a rule exact for a product of `fields` fields."""
+
+    def __init__(self, problem: Problem, region: Region, fields: int) -> None:
+        self.problem, space = problem, problem.space
+        self.material, self.background = region.material, region.background
+        self.level, self.is_sheet = region.level, region.is_sheet
+        self.scatters = scatters(problem, region)
+        # Within a sheet only the tangential field acts, and that is of one degree less.
+        lowered = region.is_sheet and problem.grid.kind == "TM"
+        degree = fields * (space.degree - lowered) + (2 if fields == 2 or lowered else 0)
+        inside = ~space.cells.stretched.any(axis=1)
+        where = region.where & (inside[:, None] if region.is_sheet else inside)
+        is_magnetic = not region.is_sheet and any(
+            (medium.mu_tensor != np.eye(3)).any() for medium in (self.material, region.background)
+        )
+        self.sampler = Sampler(space, cell_patches(space, where, degree), is_magnetic)
+        self.sampler.weights *= problem.space.images
+
+    def contrast(self, k: Array) -> Array:
+        """The force on a field beyond the stack's, shaped (k, components, components).
+
+        On the background wave, that is the source of the scattered field (Eq:SincLinFull).
+        """
+        own = self.problem.dispersion.tensors(self.material, k)
+        return self.matrix(
+            k, *np.subtract(own, background_tensors(self.problem, self.background, k))
+        )
+
+    def loss(self, k: Array, electric: bool = True) -> Array:
+        """The Hermitian matrix whose quadratic form is the dissipation."""
+        nu, response = self.problem.dispersion.tensors(self.material, k)
+        matrix = self.matrix(k, nu, response * electric)
+        return (matrix - matrix.conj().mT) / 2j
+
+    def through_poles(self, k: Array) -> Array:
+        """The part of the contrast that goes through the material's own auxiliary currents.
+
+        Those of a fit are arbitrary, so data act as a current at the driving frequency.
+        """
+        response = np.zeros((len(k), 3, 3), dtype=complex)
+        for tensor, term in self.material.dispersions if self.scatters else ():
+            if isinstance(term.law, Rational):
+                law = self.problem.dispersion.force(self.material, term.law)
+                response += np.multiply.outer(law(k), tensor)
+        return self.matrix(k, 0 * response, response)
+
+    def matrix(self, k: Array, nu: Array, response: Array) -> Array:
+        matrices = local_matrix(wave_equation, nu, self.problem.carrier(k), response)
+        return self.sampler.restrict(matrices)
+
+    def incident(self, wave: LayeredWave, carrier: Array, rows: Any) -> Array:
+        """The wave's samples; with mirror planes, of its part that has their symmetry."""
+        sampler, mirrors = self.sampler, self.problem.grid.mirrors
+        components = np.arange(3) if self._is_curved else sampler.components
+        field = wave.envelope(sampler.points, self.level, carrier, rows, components)
+        for flips, signs in mirror_images(mirrors)[1:]:
+            image = wave.envelope(sampler.points * flips, self.level, carrier, rows, components)
+            field += signs[components, None] * image
+        if self._is_curved:
+            field -= sampler.normals.T * np.sum(sampler.normals.T * field, axis=1, keepdims=True)
+            field = field[:, sampler.components]
+        return field / self.problem.space.images if mirrors else field
+
+    @cached_property
+    def _is_curved(self) -> bool:
+        """Whether a sheet's normal has a part along the sampled components."""
+        return bool(
+            np.abs(self.sampler.normals[:, self.sampler.components % 3]).max(initial=0) > ALIGNED
+        )

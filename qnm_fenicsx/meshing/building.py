@@ -1,0 +1,217 @@
+"""From a structure to its mesh: the box, gmsh, gluing, the exterior, and grading."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import gmsh
+import numpy as np
+
+from qnm_fenicsx.errors import InputError, SolveError
+from qnm_fenicsx.geometry.structure import GmshGeometry, Structure
+from qnm_fenicsx.materials.media import Medium, pec
+from qnm_fenicsx.materials.sheets import Sheet
+from qnm_fenicsx.meshing import importing
+from qnm_fenicsx.meshing.corners import resolve_singularities
+from qnm_fenicsx.meshing.domain import inner_box, length_unit, margin_of
+from qnm_fenicsx.meshing.drawing import draw
+from qnm_fenicsx.meshing.exterior import Exterior
+from qnm_fenicsx.meshing.extrusion import Slice, extrude, thin_corners
+from qnm_fenicsx.meshing.gluing import TooFewCellsError, check_edges, glue
+from qnm_fenicsx.meshing.gmsh_model import Labelled, gmsh_session, tie_periodic_faces
+from qnm_fenicsx.meshing.resolution import Resolution
+from qnm_fenicsx.meshing.simplices import BARE, MAGNETIC_WALL, Simplices, quadrature
+from qnm_fenicsx.meshing.sizing import Sizes
+from qnm_fenicsx.meshing.unfolding import mirror_facets, unfold
+
+
+class _TangledError(SolveError):
+    pass
+
+
+def dimension_of(structure: Structure) -> int:
+    if isinstance(structure.shapes, GmshGeometry) and not structure.dimension:
+        with importing.opened(structure, structure.shapes) as labelled:
+            return labelled.dimension
+    return structure.dimension
+
+
+def build_mesh(
+    resolution: Resolution, mirror_axes: tuple[int, ...], admit: Callable[[float], None]
+) -> tuple[Simplices, float]:
+    """The mesh, and its unit in metres. It is unfolded from a part across `mirror_axes`.
+
+    `admit` sees rough counts of the part's cells as soon as they are known, and may raise.
+    """
+    structure = resolution.structure
+    mirrors = {**resolution.options.mirrors, **{"xyz"[axis]: "pmc" for axis in mirror_axes}}
+    resolution = replace(resolution, options=replace(resolution.options, mirrors=mirrors))
+    for shrink in (1.0, 0.8, 0.6, 0.4):
+        try:
+            mesh, unit = _mesh_box(resolution, admit, shrink)
+            periods = np.divide(structure.periods, unit)
+            for axis, period in enumerate(periods):
+                if axis in mirror_axes:
+                    check_edges(unfold(mesh, axis, periods), axis, period)
+                elif "xyz"[axis] not in mirrors:
+                    mesh = glue(mesh, axis, period)
+            break
+        except (TooFewCellsError, _TangledError):
+            if shrink == 0.4:
+                raise
+    mesh = _extend(mesh, resolution, unit, admit)
+    for name, wall in mirrors.items():
+        axis = "xyz".index(name)
+        facets = mirror_facets(mesh, axis, periods)
+        if (mesh.facet_tags[facets] >= 0).any():
+            raise InputError(f"a sheet lies in the mirror plane across {name}")
+        mesh = mesh.with_tags(facets, MAGNETIC_WALL if wall == "pmc" else BARE)
+    mesh = resolve_singularities(mesh, resolution, periods).renumbered()
+    for axis in mirror_axes:
+        mesh = unfold(mesh, axis, periods)
+    return mesh, unit
+
+
+def reached_accuracy(mesh: Simplices, resolution: Resolution, unit: float) -> float:
+    """The error in frequency to expect. An imported mesh may be coarser than was asked for."""
+    structure = resolution.structure
+    accuracy = max(
+        float(resolution.phase_error(np.array(resolution.phase_per_cell))),
+        resolution.accuracy / resolution.options.refinement**2,
+    )
+    if mesh.dimension == 3 and any(shape.is_flat for shape in structure.drawn):
+        accuracy *= 5  # measured on disks, whose edge sets the error
+    if not isinstance(structure.shapes, GmshGeometry):
+        return accuracy
+    inner = mesh[~mesh.stretched.any(axis=1)]
+    for number, material in enumerate(structure.materials):
+        if isinstance(material, Medium):
+            corners = inner.corners[inner.material == number]
+            wavenumber = resolution.travelling_wavenumber(material)
+        elif isinstance(material, Sheet):
+            corners = inner.facet_corners[inner.facet_tags == number]
+            around = np.unique(inner.material[(inner.facet_tags == number).any(axis=1)])
+            sides: list[Any] = [structure.materials[n] for n in around]
+            wavenumber = resolution.plasmon_wavenumbers(material, (sides * 2)[:2]).max()
+        if material is not pec and len(corners):
+            size = np.quantile(np.ptp(corners, axis=1).mean(axis=1), 0.9) * unit
+            accuracy = max(accuracy, float(resolution.phase_error(wavenumber * size)))
+    return min(accuracy, 1.0)
+
+
+def _mesh_box(
+    resolution: Resolution, admit: Callable[[float], None], shrink: float
+) -> tuple[Simplices, float]:
+    structure = resolution.structure
+    if isinstance(structure.shapes, GmshGeometry):
+        with importing.opened(structure, structure.shapes) as labelled:
+            if not importing.is_meshed(labelled.dimension):
+                _generate(labelled, resolution, admit, shrink)
+            mesh = labelled.read_mesh()
+        _check_imported(mesh, resolution, labelled.unit)
+        unit = length_unit(np.ptp(mesh.bounds, axis=0).min() * labelled.unit)
+        mesh = replace(mesh, nodes=mesh.nodes * (labelled.unit / unit))
+    else:
+        box = inner_box(resolution)
+        sizes = [np.ptp(shape.bounds, axis=0).max() for shape in structure.drawn]
+        unit = length_unit(min(sizes, default=np.ptp(box, axis=0).min()))
+        with gmsh_session():
+            labelled = draw(structure, box, unit)
+            _generate(labelled, resolution, admit, shrink)
+            mesh = labelled.read_mesh()
+    points = quadrature(mesh.dimension, 2 * mesh.order - 1)[0]
+    volumes = np.linalg.det(mesh.jacobians(points))
+    if (folded := (volumes * volumes[:, :1] <= 0).any(axis=1)).any():
+        where = ", ".join(f"{x:.4g}" for x in mesh.corners[folded][0].mean(axis=0) * unit)
+        raise _TangledError(
+            f"a curved cell near ({where}) m folds over. Widen the gap there, let the shapes "
+            "overlap, or raise the mesh's refinement"
+        )
+    return mesh, unit
+
+
+def _generate(
+    labelled: Labelled, resolution: Resolution, admit: Callable[[float], None], shrink: float
+) -> None:
+    structure, dimension = resolution.structure, labelled.dimension
+    sizes = Sizes(labelled, resolution, shrink)
+    admit(sizes.cell_count())
+    tie_periodic_faces(dimension, [period / labelled.unit for period in structure.periods])
+    media = [medium for medium in structure.stack.media if isinstance(medium, Medium)]
+    beyond = [
+        0.0,
+        *map(resolution.travelling_wavenumber, media),
+        *map(resolution.surface_wavenumber, media, media[1:]),
+        *resolution.film_wavenumbers(),
+    ]
+    fields = sizes.apply(max(beyond))
+    gmsh.model.mesh.generate(dimension)
+    if any(np.isfinite(feature.radius) for feature in sizes.features):
+        # A curve of even order q holds a body's volume to h^(q + 2).
+        gmsh.model.mesh.setOrder(4 if dimension == 2 and resolution.degree > 2 else 2)
+    for field in fields:
+        gmsh.model.mesh.field.remove(field)
+
+
+def _check_imported(mesh: Simplices, resolution: Resolution, unit: float) -> None:
+    structure, stack = resolution.structure, resolution.structure.stack
+    loose = mesh.outer_facets & (mesh.facet_tags == BARE)
+    numbers = np.array([structure.materials.index(medium) for medium in stack.media])
+    expected = numbers[stack.level_of(mesh.corners[..., -1].mean(axis=1) * unit)]
+    for axis, ends in enumerate(mesh.bounds.T):
+        for end in ends:
+            facets = mesh.facets_on(axis, end) & loose
+            loose &= ~facets
+            is_mirror = "xyz"[axis] in resolution.options.mirrors and abs(end) < 1e-9 * np.ptp(ends)
+            strange = facets.any(axis=1) & (mesh.material != expected)
+            if (
+                len(structure.periods) <= axis < mesh.dimension - 1
+                and not is_mirror
+                and strange.any()
+            ):
+                raise InputError(
+                    f"at the mesh's face {'xyz'[axis]} = {end:g} the materials differ from the "
+                    "stack's, which continues there"
+                )
+    if loose.any():
+        where = ", ".join(f"{x:.4g}" for x in mesh.facet_corners[loose][0].mean(axis=0))
+        raise InputError(
+            f"the mesh has an open face at ({where}). It must fill a box, with touching parts "
+            "joined by BooleanFragments; put any other wall in a group of pec"
+        )
+    if len(np.unique(np.sort(mesh.vertices), axis=0)) < len(mesh):
+        raise InputError("the mesh holds a cell twice, as when it lies in two physical groups")
+
+
+def _extend(
+    mesh: Simplices, resolution: Resolution, unit: float, admit: Callable[[float], None]
+) -> Simplices:
+    """Remove the perfect conductors, and add the layers that lie beyond the box."""
+    structure, height = resolution.structure, mesh.dimension - 1
+    bounds, materials = mesh.bounds, structure.materials
+    walls = [number for number, material in enumerate(materials) if material is pec]
+    mesh = mesh[~np.isin(mesh.material, walls)]
+    if not len(mesh):
+        raise InputError("the structure is pec all through, and holds no field")
+    exterior = Exterior(resolution, margin_of(resolution))
+    for axis in [height, *range(height)]:
+        for face, sign in zip(bounds[:, axis], (-1, 1), strict=True):
+            is_mirror = sign < 0 and "xyz"[axis] in resolution.options.mirrors
+            if axis < len(structure.periods) or is_mirror:
+                continue
+            facets = mesh.facets_on(axis, face) & ~np.isin(mesh.facet_tags, walls)
+            if not facets.any():
+                continue
+            slices = exterior.vertical(face * unit, sign) if axis == height else exterior.lateral()
+            admit(len(mesh) + int(facets.sum()) * mesh.dimension * len(slices))
+            scaled = [Slice(s.thickness / unit, s.absorbs, s.material) for s in slices]
+            mesh = extrude(mesh, facets, axis, sign, scaled)
+    mesh = thin_corners(mesh)
+    for interface, sheet in structure.stack.sheets:
+        facets = mesh.facets_on(height, structure.stack.heights[interface] / unit)
+        if not isinstance(structure.shapes, GmshGeometry):
+            facets &= mesh.stretched.any(axis=1, keepdims=True)
+        elif not facets.any():
+            raise InputError(f"the mesh has no faces where the stack's sheet, {sheet.label}, lies")
+        mesh = mesh.with_tags(facets & (mesh.facet_tags == BARE), materials.index(sheet))
+    return mesh

@@ -1,0 +1,104 @@
+"""Finding, in any mesh, the ends of sheets and the corners of bodies."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from qnm_fenicsx.materials.tensors import Array
+from qnm_fenicsx.meshing.simplices import BARE, Simplices, keys_of, reference_vertices
+
+# A smaller bend is taken for the faceting of a smooth surface.
+SMOOTH = np.cos(np.radians(15))
+PARALLEL = np.cos(np.radians(1))
+WALL = -1
+
+
+@dataclass(frozen=True)
+class Ridge:
+    """A vertex (2D) or an edge (3D) at which the field is singular."""
+
+    vertices: Array
+    materials: frozenset[int]  # of the cells around it, with WALL for a perfect conductor
+    ends_sheet: bool
+    is_cusp: bool  # two faces leave it together, as where a wire touches a plane
+
+
+@dataclass(frozen=True)
+class _Face:
+    """An interface facet, seen from one of its ridges."""
+
+    sides: frozenset[int]
+    tag: int
+    ridge: Array
+    middle: Array
+    normal: Array  # at the ridge, pointing into the facet's cell
+    outward: Array  # from the ridge into the facet
+
+
+def find_ridges(mesh: Simplices, mirrors: list[tuple[int, float]]) -> list[Ridge]:
+    """`mirrors` holds the axis and the coordinate of each symmetry plane."""
+    mirrored = np.zeros_like(mesh.facet_tags, dtype=bool)
+    for axis, plane in mirrors:
+        mirrored |= mesh.facets_on(axis, plane)
+    absorbing = mesh.stretched.any(axis=1)
+    # Interfaces run on into the PMLs, and must not seem to end there.
+    ignored = np.unique(mesh.vertices[absorbing])
+    ridges = []
+    for faces in _faces_by_ridge(mesh, ~mirrored & ~absorbing[:, None]).values():
+        if not np.isin(faces[0].ridge, ignored).all() and _is_singular(faces, mirrors):
+            tags = [face.tag for face in faces if face.tag != BARE]
+            ends_sheet = any(tags.count(tag) == 1 for tag in tags)
+            is_cusp = any(
+                abs(a.normal @ b.normal) > PARALLEL and a.outward @ b.outward > 0
+                for a, b in combinations(faces, 2)
+            )
+            materials = frozenset().union(*(face.sides for face in faces))
+            ridges.append(Ridge(faces[0].ridge, materials, ends_sheet, is_cusp))
+    return ridges
+
+
+def _is_singular(faces: list[_Face], mirrors: list[tuple[int, float]]) -> bool:
+    first = faces[0]
+    for axis, plane in mirrors:
+        if abs(first.middle[axis] - plane) < 1e-6 * np.linalg.norm(first.outward):
+            return any(abs(face.normal[axis]) > np.sqrt((1 - SMOOTH) / 2) for face in faces)
+    if len(faces) != 2 or (first.sides, first.tag) != (faces[1].sides, faces[1].tag):
+        return True
+    if WALL in first.sides and first.normal @ faces[1].outward > 0:
+        return False  # the inside corner of a cavity
+    return bool(abs(first.normal @ faces[1].normal) < SMOOTH)
+
+
+def _faces_by_ridge(mesh: Simplices, eligible: Array) -> dict[int, list[_Face]]:
+    dimension = mesh.dimension
+    keys = mesh.facet_keys.ravel()
+    order = np.argsort(keys, kind="stable")
+    twins = np.flatnonzero(keys[order][1:] == keys[order][:-1])
+    own = np.repeat(mesh.material, dimension + 1)
+    other = np.full_like(own, WALL)
+    other[order[twins]] = own[order[twins + 1]]
+    chosen = eligible.ravel() & ((own != other) | (mesh.facet_tags.ravel() >= 0))
+    chosen[order[twins + 1]] = False
+    corners = reference_vertices(dimension)
+    slopes = np.vstack([-np.ones(dimension), np.eye(dimension)])  # of the barycentric coordinates
+    found = defaultdict(list)
+    for facet, tip in np.argwhere(~np.eye(dimension + 1, dtype=bool)):
+        rows = np.flatnonzero(chosen.reshape(-1, dimension + 1)[:, facet])
+        part, local = mesh[rows], np.delete(np.arange(dimension + 1), [facet, tip])
+        point = corners[local].mean(axis=0, keepdims=True)
+        normals = slopes[facet] @ np.linalg.pinv(part.jacobians(point)[:, 0])
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+        middles = part.corners[:, local].mean(axis=1)
+        outwards, ridges = part.corners[:, tip] - middles, part.vertices[:, local]
+        if dimension == 3:
+            along = part.corners[:, local[0]] - middles
+            outwards -= along * (np.sum(along * outwards, 1) / np.sum(along**2, 1))[:, None]
+        for i, (key, place) in enumerate(
+            zip(keys_of(ridges), rows * (dimension + 1) + facet, strict=True)
+        ):
+            sides = frozenset((int(own[place]), int(other[place])))
+            tag = int(part.facet_tags[i, facet])
+            found[key].append(_Face(sides, tag, ridges[i], middles[i], normals[i], outwards[i]))
+    return found

@@ -1,0 +1,258 @@
+"""Cell sizes for a gmsh model, from the waves that its materials carry and from its curvature."""
+
+from collections import defaultdict
+from itertools import pairwise
+from typing import Any
+
+import gmsh
+import numpy as np
+
+from qnm_fenicsx.errors import InputError
+from qnm_fenicsx.materials.media import Medium
+from qnm_fenicsx.materials.sheets import Sheet
+from qnm_fenicsx.materials.tensors import Array
+from qnm_fenicsx.meshing.features import Feature
+from qnm_fenicsx.meshing.gmsh_model import Labelled, box_of
+from qnm_fenicsx.meshing.resolution import Resolution
+
+GROWTH = {2: 0.6, 3: 0.55}  # of the size, per unit of distance from what needs small cells
+SPOT_GROWTH = {2: 0.5, 3: 0.8}  # the same round a corner, where the field goes as a power
+ARC_PER_PHASE = {2: 0.2, 3: 0.21}  # the angle of a curved cell, over a plane wave's phase in one
+TIP = 0.01  # the size at a corner, over the shortest side there, for each radian of phase
+NEAR = {2: 0.2, 3: 1.0}  # in extents of a feature. Beyond, its field is weak: cells grow faster
+FASTER = {2: 1.8, 3: 2.0}
+RIM = 0.4  # the size along an edge in 3D, over that on its faces
+SOURCE = 0.1  # the same at a dipole, over its distance from the nearest face
+DECAY = 1.1  # a plasmon also decays across its sheet, which takes slightly smaller cells
+CELLS_PER_PERIOD = {2: 3.2, 3: 3.5}  # gluing needs three
+
+
+def quantised(length: float) -> float:
+    """Rounded down to a fixed ladder, so that a slightly different band gives the same mesh."""
+    return float(2 ** (np.floor(16 * np.log2(length) + 0.123) / 16))
+
+
+class Sizes:
+    """The sizes for the current model, in its own unit. `shrink` scales the curved ones."""
+
+    def __init__(self, labelled: Labelled, resolution: Resolution, shrink: float = 1.0) -> None:
+        self.labelled, self.resolution, self.shrink = labelled, resolution, shrink
+        self.dimension = dimension = labelled.dimension
+        self.materials: list[Any] = resolution.structure.materials
+        self.refinement = resolution.options.refinement
+        self.growth = GROWTH[dimension] / self.refinement**0.5
+        # A period bounds the cells anyway, and its faces may cut a shape into short pieces.
+        self.near = NEAR[dimension] if not resolution.structure.periods or dimension == 3 else 2.0
+        self.box = box_of(-1, -1)
+        self.largest = self._largest()
+        self.bodies = {tag: self._body_size(number) for tag, number in labelled.bodies.items()}
+        self.faces = [
+            Feature(dimension - 1, tag)
+            for _, tag in gmsh.model.getEntities(dimension - 1)
+            if tag in labelled.sheets
+            or len(set(labelled.sides(tag))) == 2
+            or not self._on_box(Feature(dimension - 1, tag), labelled.sides(tag))
+        ]
+        self.features = {face: self._face_size(face) for face in self.faces}
+        if dimension == 3:
+            self.features |= {rim: self._rim_size(rim) for rim in self._rims(1)}
+        self.spots = self._narrow_spots() + list(map(self._source_spot, resolution.sources))
+
+    def _on_box(self, feature: Feature, sides: list[int] | None = None) -> bool:
+        """Whether it lies in a face of the box, or merely splits one material."""
+        if sides is not None and len(sides) == 2:
+            return True
+        misfit = np.abs(feature.box[None] - self.box[:, None]).max(axis=1)[:, : self.dimension]
+        return bool(misfit.min() < 1e-5 * np.ptp(self.box, axis=0).max())
+
+    def _whole_extent(self, feature: Feature) -> float:
+        """With the mirror images that it touches."""
+        doubled = np.isin(list("xyz"), list(self.resolution.options.mirrors)) & (
+            feature.box[0] < 1e-5
+        )
+        return float(np.linalg.norm(np.ptp(feature.box, axis=0) * (1 + doubled)))
+
+    def _spans_box(self, face: Feature) -> bool:
+        return face.tag not in self.labelled.sheets and face.box[1, 0] > self.box[1, 0] - 1e-5
+
+    def _rims(self, dimension: int) -> list[Feature]:
+        faces = [(face.dimension, face.tag) for face in self.faces]
+        found = gmsh.model.getBoundary(faces, False, False, recursive=dimension == 0)
+        rims = (Feature(dimension, tag) for tag in sorted({tag for _, tag in found}))
+        return [rim for rim in rims if rim.extent > 1e-5 or dimension == 0]
+
+    def _for_wave(self, wavenumber: float) -> float:
+        resolution = self.resolution
+        total = (wavenumber + resolution.envelope_wavenumber) * self.labelled.unit
+        return resolution.phase_per_cell / total if total else np.inf
+
+    def _largest(self) -> float:
+        resolution, unit = self.resolution, self.labelled.unit
+        cells = CELLS_PER_PERIOD[self.dimension] * max(self.refinement, 1) / self.shrink
+        limits = [period / unit / cells for period in resolution.structure.periods]
+        limits += [(resolution.options.max_size or np.inf) / unit, np.ptp(self.box, axis=0).max()]
+        if resolution.has_plasmons and (bloch := np.linalg.norm(resolution.bloch.fixed)) > 0:
+            # Elements hold the static fields of a fixed Bloch vector K only roughly, which lifts
+            # them to a wavenumber of about K² h / 2p. Keep that well under the band.
+            limits.append(resolution.degree * resolution.k0.min() / bloch**2 / unit)
+        return float(min(limits))
+
+    def _body_size(self, number: int) -> float:
+        medium = self.materials[number]
+        if not isinstance(medium, Medium):
+            return self.largest
+        return min(self.largest, self._for_wave(self.resolution.travelling_wavenumber(medium)))
+
+    def _shape_size(self, feature: Feature) -> float:
+        arc = min(ARC_PER_PHASE[self.dimension] * self.resolution.phase_per_cell, 0.7)
+        return min(self.shrink * arc * feature.radius, feature.extent / 2 / self.refinement)
+
+    def _rim_size(self, rim: Feature) -> float:
+        faces = gmsh.model.getAdjacencies(1, rim.tag)[0]
+        sizes = [size for face, size in self.features.items() if face.tag in faces]
+        is_edge = not self._on_box(rim) and (len(faces) > 1 or not rim.is_seam_of(faces[0]))
+        return (RIM if is_edge else 1) * min(self._shape_size(rim) if is_edge else np.inf, *sizes)
+
+    def _face_size(self, face: Feature) -> float:
+        resolution = self.resolution
+        sides = [self.materials[number] for number in self.labelled.sides(face.tag)]
+        media = [side for side in sides if isinstance(side, Medium)]
+        # A metal's skin needs small cells, though its depth does not.
+        wavenumbers = [0.0, *map(resolution.wavenumber, media)]
+        if len(sides) == 2:
+            wavenumbers.append(resolution.surface_wavenumber(*sides))
+        elif face.tag in self.labelled.sheets:
+            sides = (sides or [self.materials[n] for n in self.labelled.bodies.values()]) * 2
+        sheet = self.materials[self.labelled.sheets.get(face.tag, 0)]
+        if isinstance(sheet, Sheet):
+            gap = self._mirror_gap(face) * self.labelled.unit
+            plasmon = resolution.plasmon_wavenumbers(sheet, sides[:2], gap).max()
+            wavenumbers.append(DECAY * plasmon)
+        return min(self._for_wave(max(wavenumbers)), self._shape_size(face))
+
+    def _mirror_gap(self, face: Feature) -> float:
+        """To the nearest metal, or half-way to the nearest other sheet."""
+        resolution, gaps = self.resolution, [np.inf]
+        for other in self.faces:
+            sides = [self.materials[number] for number in self.labelled.sides(other.tag)]
+            if not other.ends & face.ends and other != face:
+                if other.tag in self.labelled.sheets:
+                    gaps.append(face.gap_to(other)[0] / 2)
+                elif any(resolution.is_metal(side).any() for side in sides):
+                    gaps.append(face.gap_to(other)[0])
+        for height in resolution.metal_heights / self.labelled.unit:
+            gaps.append(np.abs(face.points[:, self.dimension - 1] - height).mean())
+        return max(min(gaps), 1e-4 * face.extent)
+
+    def _narrow_spots(self) -> list[tuple[Array, float]]:
+        """Where a corner or a curved face comes near another face, with the size to use there."""
+        corners = [rim for rim in self._rims(0) if not self._on_box(rim)]
+        spots = []
+        for feature in corners + [face for face in self.faces if np.isfinite(face.radius)]:
+            touching = [face for face in self.faces if face.ends & feature.ends]
+            usual = min((self.features[face] for face in touching), default=self.largest)
+            least = usual / (100 if self.dimension == 2 else 4)
+            if self.dimension == 2 and not feature.dimension:
+                shortest = min((face.extent for face in touching), default=np.inf)
+                is_kink = not any(np.isfinite(face.radius) for face in touching)
+                tip = TIP * shortest * self.resolution.phase_per_cell if is_kink else usual
+                spots.append((feature.points[0], min(usual, tip)))
+            for other in self.faces:
+                if other in touching or other == feature or feature.box_gap(other) > usual:
+                    continue
+                gap, point = feature.gap_to(other)
+                size = np.sqrt(gap * feature.radius) if feature.dimension else 1.5 * gap
+                size = max(size * self.shrink / self.refinement, least)
+                if size < usual:
+                    spots.append((point, size))
+        return spots
+
+    def _source_spot(self, position: Array) -> tuple[Array, float]:
+        """A dipole samples the field at one point, where it varies over the gap to a face."""
+        point = np.pad(position / self.labelled.unit, (0, 3 - self.dimension))
+        if self.resolution.options.mirrors:
+            point = np.where(self.box[0] > -1e-6, np.abs(point), point)
+        gap = min((face.distances(point[None])[0] for face in self.faces), default=self.largest)
+        # The box ends at a metal, whose surface is then none of the faces.
+        stack = self.resolution.structure.stack
+        for height, sides in zip(stack.heights, pairwise(stack.media), strict=True):
+            if any(isinstance(side, Medium) and self.resolution.is_opaque(side) for side in sides):
+                gap = min(gap, abs(position[-1] - height) / self.labelled.unit)
+        if gap < 1e-9 * self.largest:
+            raise InputError(
+                "the dipole lies on a sheet or an interface, where its field has no value"
+            )
+        return point, min(gap, *self.bodies.values()) * SOURCE * self.resolution.phase_per_cell
+
+    def cell_count(self) -> float:
+        """A rough count, from bounding boxes, to refuse a hopeless mesh before making it."""
+
+        def boxes(box: Array, dimension: int, size: float) -> float:
+            return float(np.prod(np.sort(np.ptp(box, axis=0))[-dimension:] / size))
+
+        count = sum(boxes(f.box, f.dimension, size) for f, size in self.features.items())
+        for tag, size in self.bodies.items():
+            count += boxes(box_of(self.dimension, tag), self.dimension, size) / 2
+        return count * (2 if self.dimension == 2 else 5)
+
+    def apply(self, outer_size: float) -> list[int]:
+        """Install the sizes, with `outer_size` on the top and bottom. Returns the new fields."""
+        fields, limits = [], []
+
+        def add(kind: str, **settings: Any) -> int:
+            field = gmsh.model.mesh.field
+            fields.append(number := field.add(kind))
+            for key, value in settings.items():
+                (field.setNumbers if isinstance(value, list) else field.setNumber)(
+                    number, key, value
+                )
+            return number
+
+        lists = {1: "CurvesList", 2: "SurfacesList", 3: "VolumesList"}
+        largest = quantised(self.largest)
+        for tag, size in self.bodies.items():
+            where = {lists[self.dimension]: [tag]}
+            limits.append(add("Constant", VIn=quantised(size), VOut=largest, **where))
+        groups = defaultdict(list)
+        for feature, size in (self.features | self._lids(outer_size)).items():
+            if size < largest:
+                groups[feature.dimension, quantised(size)].append(feature)
+        for (dimension, size), features in groups.items():
+            where = {lists[dimension]: [feature.tag for feature in features]}
+            sampling = int(4 * max(feature.extent for feature in features) / size) + 8
+            distance = add("Distance", Sampling=sampling, **where)
+            near = self.near * max(map(self._whole_extent, features))
+            ramps = []
+            for start, slope in (
+                (size / 8, self.growth),
+                (max(near / 2, size), FASTER[self.dimension] * self.growth),
+            ):
+                ends = {"DistMin": start, "DistMax": start + largest / slope}
+                ramp = {"SizeMin": size, "SizeMax": size + largest}
+                ramps.append(add("Threshold", InField=distance, **ends, **ramp))
+            limits.append(add("Max", FieldsList=ramps))
+        growth = SPOT_GROWTH[self.dimension] / self.refinement**0.5
+        inner = [face for face in self.faces if not self._spans_box(face)]
+        reach = self.near * max(map(self._whole_extent, inner), default=largest)
+        for point, size in self.spots:
+            centre = dict(zip(("XCenter", "YCenter", "ZCenter"), point, strict=True))
+            ramp = {"VIn": quantised(size), "VOut": quantised(size) + largest}
+            starts = (0, growth), (max(reach / 2, size), FASTER[self.dimension] * growth)
+            ramps = [
+                add("Ball", Radius=r, Thickness=largest / g, **ramp, **centre) for r, g in starts
+            ]
+            limits.append(add("Max", FieldsList=ramps))
+        gmsh.model.mesh.field.setAsBackgroundMesh(add("Min", FieldsList=limits))
+        return fields
+
+    def _lids(self, wavenumber: float) -> dict[Feature, float]:
+        """The layers beyond the box inherit the cells of its top and bottom."""
+        height, size = self.dimension - 1, self._for_wave(wavenumber)
+        if size > 0.9 * max(self.bodies.values()):
+            return {}
+        faces = (Feature(height, tag) for _, tag in gmsh.model.getEntities(height))
+        return {
+            face: min(size, self.features.get(face, np.inf))
+            for face in faces
+            if np.ptp(face.box[:, height]) < 1e-5 and self._on_box(face)
+        }

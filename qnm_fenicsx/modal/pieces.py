@@ -1,0 +1,142 @@
+"""A field as small straight simplices, in the mesh's unit, for pictures and for export."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from itertools import permutations, product
+
+import numpy as np
+
+from qnm_fenicsx.fem.sampling import Patch, Sampler
+from qnm_fenicsx.geometry.mirrors import mirror_images
+from qnm_fenicsx.materials.tensors import Array
+from qnm_fenicsx.maxwell.problem import Problem
+from qnm_fenicsx.meshing.simplices import reference_vertices
+from qnm_fenicsx.modal.field import MeshField
+
+STEP_BACK = 0.1  # of the way to a cell's centre
+# By the number of vertices, and of those under a plane: the edges on which each part's corners lie.
+_CUTS = {
+    (3, 1): [[(0, 1), (0, 2)]],
+    (3, 2): [[(0, 2), (1, 2)]],
+    (4, 1): [[(0, 1), (0, 2), (0, 3)]],
+    (4, 2): [[(0, 2), (0, 3), (1, 3)], [(0, 2), (1, 3), (1, 2)]],
+    (4, 3): [[(0, 3), (1, 3), (2, 3)]],
+}
+
+
+@cache
+def lattice(dimension: int, divisions: int) -> tuple[Array, Array]:
+    """Points of the reference simplex, and the divisions ** dimension simplices that they span."""
+    axes = np.eye(dimension, dtype=int)
+    paths = np.array(
+        [
+            np.cumsum([corner, *axes[list(order)]], axis=0)
+            for corner in product(range(divisions), repeat=dimension)
+            for order in permutations(range(dimension))
+        ]
+    )
+    # Kuhn's triangulation of a cube also fills the simplex x ≥ y ≥ z, which shears onto ours.
+    sheared = -np.diff(paths, axis=2, append=0)
+    inside = sheared[(sheared >= 0).all(axis=(1, 2))]
+    points, numbers = np.unique(inside.reshape(-1, dimension), axis=0, return_inverse=True)
+    return points / divisions, numbers.reshape(-1, dimension + 1)
+
+
+@dataclass(frozen=True)
+class Copy:
+    """The meshed part, mirrored and moved by whole periods."""
+
+    flips: Array
+    signs: Array  # of (E, H)
+    shift: Array
+
+    def place(self, points: Array) -> Array:
+        return points * self.flips + self.shift
+
+
+def mirror_copies(problem: Problem) -> list[Copy]:
+    dimension = problem.dimension
+    return [
+        Copy(flips[:dimension], signs, np.zeros(dimension))
+        for flips, signs in mirror_images(problem.grid.mirrors)
+    ]
+
+
+def meshed_box(problem: Problem) -> Array:
+    """The lowest and highest corner of the unfolded mesh, without its PMLs."""
+    cells = problem.grid.cells
+    bounds = cells[~cells.stretched.any(axis=1)].bounds
+    corners = np.vstack([copy.place(bounds) for copy in mirror_copies(problem)])
+    return np.array([corners.min(axis=0), corners.max(axis=0)])
+
+
+def copies_in(problem: Problem, box: Array) -> list[Copy]:
+    """The mirror images and the periods that reach into a box."""
+    meshed, shifts = meshed_box(problem), [np.zeros(1)] * problem.dimension
+    for axis, period in enumerate(problem.periods):
+        low, high = (box[:, axis] - meshed[0, axis]) / period + (1e-9, -1e-9)
+        first = np.floor(low)
+        shifts[axis] = period * np.arange(first, max(np.floor(high), first) + 1)
+    return [
+        Copy(copy.flips, copy.signs, np.array(shift))
+        for shift in product(*shifts)
+        for copy in mirror_copies(problem)
+    ]
+
+
+def touches(points: Array, box: Array) -> Array:
+    """Which sets of points, shaped (sets, points, dimension), have bounds that meet a box."""
+    return ((points.max(axis=1) >= box[0]) & (points.min(axis=1) <= box[1])).all(axis=1)
+
+
+def sample(
+    field: MeshField, reference: Array, box: Array | None = None
+) -> Iterator[tuple[Array, Array, Array]]:
+    """For each copy, this rank's cells in `box`, their points, and (E, H) there. Collective.
+
+    Points and values are shaped (cells, reference points, ...). PMLs are left out.
+    """
+    problem, count = field.problem, len(reference)
+    cells, dimension = problem.space.cells, problem.dimension
+    copies = mirror_copies(problem) if box is None else copies_in(problem, box)
+    positions = cells.positions(reference)
+    wanted = np.tile(~cells.stretched.any(axis=1), (len(copies), 1))
+    if box is not None:
+        wanted &= [touches(copy.place(positions), box) for copy in copies]
+    own = np.flatnonzero(wanted.any(axis=0))
+    # A cell that is squeezed towards an edge holds an infinite field there, so step back from it.
+    volumes = np.abs(np.linalg.det(cells.jacobians(reference_vertices(dimension))[own]))
+    is_singular = volumes.min(axis=1) < 1e-6 * volumes.max(axis=1)
+    inward = reference + STEP_BACK * (1 / (dimension + 1) - reference)
+    patches = [
+        Patch(own[~is_singular], reference, np.ones(count)),
+        Patch(own[is_singular], inward, np.ones(count)),
+    ]
+    own = np.concatenate([patch.cells for patch in patches])
+    sampler = Sampler(problem.space, patches, with_curl=True)
+    envelopes = field.sampled(sampler).reshape(len(own), count, 6)
+    carrier = field.carrier[0, :dimension]
+
+    def placed(copy: Copy, rows: Array) -> tuple[Array, Array, Array]:
+        points = copy.place(positions[own[rows]])
+        phase = np.exp(-1j * points @ carrier)[..., None]
+        return own[rows], points, envelopes[rows] * copy.signs * phase
+
+    return map(placed, copies, wanted[:, own])
+
+
+def cut(simplices: Array, axis: int, coordinate: float) -> Array:
+    """Where simplices cross a plane. Their shape is (simplices, vertices, coordinates and data)."""
+    _, vertices, columns = simplices.shape
+    order = np.argsort(simplices[..., axis], axis=1)
+    ordered = np.take_along_axis(simplices, order[..., None], axis=1)
+    under = (ordered[..., axis] <= coordinate).sum(axis=1)
+    parts = [np.zeros((0, vertices - 1, columns))]
+    for count in range(1, vertices):
+        crossing = ordered[under == count]
+        for edges in _CUTS[vertices, count]:
+            low, high = (crossing[:, list(ends)] for ends in zip(*edges, strict=True))
+            share = (coordinate - low[..., axis]) / (high - low)[..., axis]
+            parts.append(low + share[..., None] * (high - low))
+    return np.concatenate(parts)

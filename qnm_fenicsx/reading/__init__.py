@@ -1,0 +1,1 @@
+"""Text, numbers and quantities, as people write them."""

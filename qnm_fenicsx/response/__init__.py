@@ -1,0 +1,1 @@
+"""From light to powers: spectra, harmonics, depletion, diffraction orders and far fields."""

@@ -1,0 +1,46 @@
+"""What a spectrum is asked for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from qnm_fenicsx.bands import Band, is_within, parse_bands
+from qnm_fenicsx.errors import InputError
+from qnm_fenicsx.materials.tensors import Array
+
+NARROW = 1.45  # the ratio of a band's ends, up to which all its modes are of use to a spectrum
+
+
+@dataclass(frozen=True)
+class Request:
+    frequencies: Array
+    scale: Array  # of the light's amplitude, at each frequency
+    harmonic: int | None
+    method: str
+    depletion: bool
+    direction: str
+    tolerance: float
+
+    def bands(self, meshed: Sequence[Band]) -> list[Band]:
+        """Where to look for modes: round the pump and the harmonic, within the model's bands."""
+        wanted = []
+        for n in filter(None, (1, self.harmonic)):
+            low, high = n * self.frequencies.min(), n * self.frequencies.max()
+            start, end = next(band for band in meshed if is_within((low, high), [band]))
+            if end > NARROW * start:
+                start, end = max(start, 0.99 * low), min(end, 1.01 * high)
+            wanted.append((start, end))
+        return list(parse_bands(wanted))
+
+    def seam(self, meshed: Sequence[Band]) -> float:
+        """A frequency between the pumps and their harmonics: if possible, between two bands."""
+        top, bottom = self.frequencies.max(), (self.harmonic or 1) * self.frequencies.min()
+        if top >= bottom:
+            raise InputError(
+                "under a dispersive medium and at an oblique angle, the pump's range must not "
+                "reach the harmonic's. Take the spectrum in two parts"
+            )
+        gaps = [np.sqrt(first[1] * second[0]) for first, second in pairwise(meshed)]
+        return float(next((gap for gap in gaps if top < gap < bottom), np.sqrt(top * bottom)))

@@ -1,0 +1,173 @@
+"""From light to a spectrum: the pump, its harmonic, and the warnings that they deserve."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qnm_fenicsx.bands import Band
+from qnm_fenicsx.errors import InputError
+from qnm_fenicsx.geometry.light import Dipole, PlaneWave
+from qnm_fenicsx.materials.tensors import Array
+from qnm_fenicsx.maxwell.regions import has_conducting_shapes
+from qnm_fenicsx.modal.amplitudes import distance, shares
+from qnm_fenicsx.modal.excitation import pump_drive
+from qnm_fenicsx.modal.field import MeshField
+from qnm_fenicsx.modal.mode_set import ModeSet
+from qnm_fenicsx.modal.search import ModeSearch
+from qnm_fenicsx.modal.waves import QuadratureRegions, Wave
+from qnm_fenicsx.parallel import warn
+from qnm_fenicsx.progress import progress
+from qnm_fenicsx.response.accuracy import accuracy_warnings
+from qnm_fenicsx.response.columns import Columns, power_columns, suffix_of
+from qnm_fenicsx.response.depletion import deplete
+from qnm_fenicsx.response.far_field import FarField
+from qnm_fenicsx.response.methods import FullWave, Method, Modal, ModesOnly
+from qnm_fenicsx.response.request import Request
+
+METHODS: dict[str, type[Method]] = {"modal": Modal, "modes-only": ModesOnly, "full-wave": FullWave}
+FULL_WAVE_BLOCK = 8  # frequencies whose fields are held at once
+
+
+class Response:
+    def __init__(
+        self, search: ModeSearch, light: PlaneWave | Dipole, request: Request, bands: Sequence[Band]
+    ) -> None:
+        self.search, self.problem, self.light, self.request = search, search.problem, light, request
+        self.k = self.problem.wavenumber(request.frequencies)
+        self.regions = QuadratureRegions(self.problem, request.harmonic, kerr=request.depletion)
+        self.drive_at = partial(pump_drive, self.regions, light)
+        self._check_regions()
+        if request.method == "modal":
+            searched = request.bands(bands)
+            is_flat = not self.regions.sources and not isinstance(light, Dipole)
+            budget = search.budget(len(searched), () if is_flat else self._driven(), is_flat)
+            modes = search.modes(searched, budget)
+        else:
+            modes = search.modes(bands if request.method == "modes-only" else ())
+        self.method = METHODS[request.method](search, request.tolerance, modes)
+
+    def _driven(self) -> list[int]:
+        """The sectors that the pump reaches."""
+        middle = slice(len(self.k) // 2, len(self.k) // 2 + 1)
+        loads = self.drive_at(self.k[middle], self.request.scale[middle]).loads(1e-3)
+        return self.search.groups.sectors.driven(loads.weights, loads.vectors)
+
+    def _check_regions(self) -> None:
+        """A plane wave's scattered field needs the stack's own field wherever there are shapes."""
+        problem = self.problem
+        if isinstance(self.light, PlaneWave) and has_conducting_shapes(
+            problem.structure, problem.regions
+        ):
+            raise InputError(
+                "a plane wave's spectrum cannot be computed with shapes of pec, or shapes cut into "
+                "pec. Use a metal in its place; modes and dipoles work as they are"
+            )
+
+    def waves(self, rows: Any, method: Method | None = None) -> dict[int, Wave]:
+        method, harmonic = method or self.method, self.request.harmonic
+        waves = {1: method.wave(self.drive_at(self.k[rows], self.request.scale[rows]))}
+        if harmonic:
+            waves[harmonic] = method.wave(waves[1].harmonic_drive(harmonic))
+        return waves
+
+    def spectrum(self) -> tuple[Columns, Columns, ModeSet | None]:
+        """The columns of powers, those of the modes' amplitudes, and the modes."""
+        request, problem, count = self.request, self.problem, len(self.k)
+        modes = None if request.method == "full-wave" else self.method.modes
+        blocks, parts, amplitudes = self._blocks(), [], []
+        with progress(problem.comm, "Solving at each frequency", count) as advance:
+            for rows in blocks:
+                waves, flags = self._solve(rows)
+                columns = power_columns(self.light, request.scale[rows], waves)
+                if "converged" in flags:
+                    columns = {
+                        n: np.where(flags["converged"], c, np.nan) for n, c in columns.items()
+                    }
+                parts.append(columns | flags)
+                if modes is not None and (self.regions.sources or waves[1].drive.point):
+                    amplitudes.append(self._amplitudes(waves, modes))
+                del waves
+                advance(len(rows) * (len(blocks) > 1))
+        pumps = {"pump_hz": request.frequencies}
+        columns = pumps | _joined(parts, blocks)
+        if (request.scale != 1).any():
+            columns["amplitude_scale"] = request.scale
+        for message in accuracy_warnings(problem, request, columns, modes):
+            warn(problem.comm, message)
+        return columns, pumps | _joined(amplitudes, blocks) if amplitudes else {}, modes
+
+    def _blocks(self) -> list[Array]:
+        """The points whose fields are held at once."""
+        rows, request = np.arange(len(self.k)), self.request
+        if request.depletion or request.method == "modes-only":
+            return [rows]
+        if request.method == "full-wave":
+            labels = rows // (FULL_WAVE_BLOCK * self.search.groups.count)
+        else:
+            labels = self.method.windows(self.k)
+        return [rows[labels == label] for label in np.unique(labels)]
+
+    def field(self) -> MeshField:
+        wave = self.waves(slice(None))[self.request.harmonic or 1]
+        incident, carrier = wave.drive.incident, self.problem.carrier(wave.k)
+
+        def background(points: Array, level: int) -> Array:
+            assert incident is not None
+            return incident.envelope(points, level, carrier, slice(None), np.arange(6))[0]
+
+        vector = wave.solution.coefficients[0] @ wave.solution.basis
+        frequency = float(self.problem.frequency(wave.k[0]))
+        return MeshField(
+            frequency, self.problem, vector, background=background if incident else None
+        )
+
+    def far_field(self, directions: ArrayLike) -> Array:
+        frequencies = (self.request.harmonic or 1) * self.request.frequencies
+        pattern = FarField(self.problem, directions, frequencies)
+        return pattern.of(self.waves(slice(None))[self.request.harmonic or 1])
+
+    def _solve(self, rows: Any) -> tuple[dict[int, Wave], Columns]:
+        request, flags = self.request, {}
+        if request.depletion:
+            sweep, upward = (self.k, request.scale), request.direction == "up"
+            waves, flags["converged"] = deplete(
+                self.method, self.drive_at, sweep, request.harmonic, upward
+            )
+        else:
+            waves = self.waves(rows)
+        errors = {harmonic: wave.solution.error for harmonic, wave in waves.items()}
+        if isinstance(self.method, ModesOnly) and (self.regions.sources or waves[1].drive.point):
+            # The pure sum has no estimate of its own, so the complete expansion measures it.
+            for harmonic, whole in self.waves(
+                rows, Modal(self.search, 1e-4, self.method.modes)
+            ).items():
+                partial = waves[harmonic].solution
+                errors[harmonic] = distance(whole, partial.basis, partial.coefficients)
+        return waves, flags | {f"truncation_error{suffix_of(n)}": e for n, e in errors.items()}
+
+    def _amplitudes(self, waves: dict[int, Wave], modes: ModeSet) -> Columns:
+        columns = {}
+        for harmonic, wave in waves.items():
+            suffix, numbers = suffix_of(harmonic), np.flatnonzero(modes.kinds == "qnm")
+            a, parts, remainder = shares(wave, modes.physical)
+            for number, amplitude, share in zip(numbers, a.T, parts.T, strict=True):
+                columns[f"re_a{suffix}_mode_{number}"] = amplitude.real
+                columns[f"im_a{suffix}_mode_{number}"] = amplitude.imag
+                columns[f"share{suffix}_mode_{number}"] = share
+            columns[f"share{suffix}_remainder"] = remainder
+        return columns
+
+
+def _joined(parts: list[Columns], blocks: list[Array]) -> Columns:
+    """A diffraction order may open part-way through a sweep, and has no power before."""
+    names = dict.fromkeys(name for part in sorted(parts, key=len, reverse=True) for name in part)
+    order = np.argsort(np.concatenate(blocks))
+    return {
+        name: np.concatenate(
+            [part.get(name, np.zeros(len(rows))) for part, rows in zip(parts, blocks, strict=True)]
+        )[order]
+        for name in names
+    }

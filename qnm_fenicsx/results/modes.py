@@ -1,0 +1,115 @@
+"""Modes, as the user sees them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any, overload
+
+import numpy as np
+
+from qnm_fenicsx.errors import InputError
+from qnm_fenicsx.materials.tensors import Array
+from qnm_fenicsx.modal.field import MeshField
+from qnm_fenicsx.modal.mode_set import ModeSet, nearest_of, quality_factor
+from qnm_fenicsx.modal.norm import overlaps
+from qnm_fenicsx.results.fields import Field, Mode
+from qnm_fenicsx.results.tables import Tabular
+from qnm_fenicsx.storage.modes import save_modes
+
+ALL_SHOWN = 12  # a longer table shows the physical modes alone
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Modes(Tabular, Sequence[Mode]):
+    """Modes by rising frequency. Index them with a number, a slice or a mask."""
+
+    mode_set: ModeSet  # for the package's own use
+
+    def __len__(self) -> int:
+        return len(self.mode_set)
+
+    def __iter__(self) -> Iterator[Mode]:
+        return (self[i] for i in range(len(self)))
+
+    @overload
+    def __getitem__(self, index: int) -> Mode: ...
+    @overload
+    def __getitem__(self, index: slice | Array) -> "Modes": ...
+    def __getitem__(self, index: Any) -> Any:
+        if not isinstance(index, int | np.integer):
+            return Modes(self.mode_set[index])
+        problem, pairs = self.mode_set.problem, self.mode_set.pairs[index]
+        frequency = complex(problem.frequency(pairs.values))
+        return Mode(
+            frequency,
+            MeshField(frequency, problem, pairs.right, is_normalised=True),
+            kind=self.mode_set.kinds[index],
+            residual=float(pairs.residuals),
+            left=Field(frequency, MeshField(frequency, problem, pairs.left, True, side=-1)),
+        )
+
+    @property
+    def frequencies(self) -> Array:
+        return self.mode_set.frequencies
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the list leaves out, if anything."""
+        return self.mode_set.notes
+
+    @property
+    def q(self) -> Array:
+        return quality_factor(self.frequencies)
+
+    @property
+    def physical(self) -> "Modes":
+        return Modes(self.mode_set.physical)
+
+    def nearest(self, frequency: complex) -> Mode:
+        """The nearest physical mode. A real frequency is compared with the real parts."""
+        if not len(physical := self.physical):
+            raise InputError("there is no physical mode here: widen the band, or lower min_q")
+        return physical[nearest_of(physical.frequencies, frequency)]
+
+    def overlaps(self) -> Array:
+        """The paper's unconjugated product of each left mode with each right one: the identity."""
+        return overlaps(self.mode_set.problem, self.mode_set.pairs)
+
+    @property
+    def columns(self) -> dict[str, Array]:
+        return {
+            "re_frequency_hz": self.frequencies.real,
+            "im_frequency_hz": self.frequencies.imag,
+            "q": self.q,
+            "kind": self.mode_set.kinds.astype(str),
+            "residual": self.mode_set.pairs.residuals,
+        } | self.mode_set.columns
+
+    def _summary(self) -> tuple[str, list[str], list[list[str]]]:
+        shown = self.physical if len(self) > ALL_SHOWN else self
+        hidden = len(self) - len(shown)
+        title = f"{len(self.physical)} physical modes" + f", {hidden} others not shown" * bool(
+            hidden
+        )
+        title += "; the list is incomplete (see notes)" * bool(self.notes)
+        header = ["Re f (THz)", "Im f (THz)", "Q", "kind", "residual"]
+        rows = [
+            [f"{f.real:.8g}", f"{f.imag:.6g}", f"{mode.q:.6g}", mode.kind, f"{mode.residual:.0e}"]
+            for mode, f in zip(shown, shown.frequencies / 1e12, strict=True)
+        ]
+        for name, column in shown.mode_set.columns.items():
+            header.append(name)
+            for row, value in zip(rows, column, strict=True):
+                row.append(f"{value:.1e}" if "error" in name else f"{value:.6g}")
+        return title, header, rows
+
+    def plot(self, ax: Any = None) -> Any:
+        """The modes in the complex plane. Returns the figure on rank 0, and None elsewhere."""
+        from qnm_fenicsx.plotting.curves import plot_modes
+
+        is_first = self.mode_set.problem.comm.rank == 0
+        return plot_modes(self.frequencies, self.columns["kind"], ax) if is_first else None
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Store the modes with their mesh, for `Model.load_modes` on any number of ranks."""
+        save_modes(self.mode_set, path)
