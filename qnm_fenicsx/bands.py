@@ -23,8 +23,8 @@ def parse_bands(band: Any) -> tuple[Band, ...]:
     ):
         if low <= 0:
             raise InputError(
-                f"the band {in_terahertz((low, high))} reaches 0, where all static fields lie: start it at "
-                "a positive frequency"
+                f"the band {in_terahertz((low, high))} reaches 0, where all static fields lie: "
+                "start it at a positive frequency"
             )
         if low < LOWEST:
             raise InputError(f"the band starts at {low:g} Hz: give it in hertz, as 7.5 * THz")
@@ -44,6 +44,6 @@ def is_within(band: Band, bands: Sequence[Band]) -> bool:
 def require_within(what: str, band: Band, bands: Sequence[Band]) -> None:
     if not is_within(band, bands):
         raise InputError(
-            f"{what}, {in_terahertz(band)}, lies outside the band that the model's mesh is made for "
-            f"({'; '.join(map(in_terahertz, bands))}). Add it to the model's band"
+            f"{what}, {in_terahertz(band)}, lies outside the band that the model's mesh is made "
+            f"for ({'; '.join(map(in_terahertz, bands))}). Add it to the model's band"
         )

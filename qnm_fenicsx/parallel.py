@@ -59,7 +59,7 @@ _SPLITS = MPI.Comm.Create_keyval(delete_fn=_free_splits)
 
 
 def split(comm: MPI.Comm, count: int) -> tuple[MPI.Comm, int]:
-    """This rank's communicator among `count` groups of consecutive ranks, and its group's number."""
+    """This rank's communicator among `count` groups of adjacent ranks, and that one's number."""
     own = comm.rank * count // comm.size
     if count == 1:
         return comm, own

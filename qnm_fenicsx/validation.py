@@ -25,7 +25,8 @@ def check_materials(structure: Structure, bands: Sequence[Band], max_poles: int)
         for band in bands:
             if (valid := material.valid_band) and not is_within(band, [valid]):
                 raise InputError(
-                    f"{material.label} is valid from {in_terahertz(valid)}, but is needed from {in_terahertz(band)}"
+                    f"{material.label} is valid from {in_terahertz(valid)}, but is needed from "
+                    f"{in_terahertz(band)}"
                 )
             tables = [term for term in material.poles if isinstance(term, Tabulated)]
             warnings += [term.data.check(band, term.keeps_gain) for term in tables]

@@ -9,6 +9,7 @@ import dolfinx
 import numpy as np
 import ufl
 from petsc4py import PETSc
+from ufl.classes import ReferenceGrad
 
 from qnm_fenicsx.environment import require_compiler
 from qnm_fenicsx.errors import SolveError
@@ -33,16 +34,30 @@ def _compiler_flags() -> list[str]:
     return flags
 
 
+class _OnReferenceCell(ufl.classes.ReferenceValue):
+    """A field that UFL need not pull back, as it is there already."""
+
+    def _ufl_expr_reconstruct_(self, operand: Any) -> Any:
+        return type(self)(operand) if isinstance(operand, ufl.classes.FormArgument) else self
+
+
+def _piola_curl(field: Any) -> Any:
+    """`ufl.curl`, which on curved cells differentiates the map too, and is five times slower."""
+    mesh, slope = field.ufl_function_space().ufl_domain(), ReferenceGrad(_OnReferenceCell(field))
+    curl = ufl.as_vector([slope[j, i] - slope[i, j] for i, j in ((1, 2), (2, 0), (0, 1))])
+    return ufl.Jacobian(mesh) * curl / ufl.JacobianDeterminant(mesh)
+
+
 @dataclass(frozen=True)
 class Domain:
-    """The marked cells, or facets, of this rank. `curls` counts the integrand's, which lower its degree."""
+    """The marked cells, or facets, of this rank."""
 
     where: Array
-    curls: int = 0
+    curls: int = 0  # in the integrand, each of which lowers its degree
 
 
 class Assembler:
-    """The field vanishes on the facets `walls`. Coefficients are arrays with a row for each cell."""
+    """The field vanishes on the facets `walls`. Coefficients have a row for each cell."""
 
     def __init__(self, space: Space, walls: Array) -> None:
         self.space, self.walls = space, space.unknowns_on(walls)
@@ -52,7 +67,8 @@ class Assembler:
 
     def _with_curl(self, field: Any) -> WithCurl:
         if (kind := self.space.kind) == "3D":
-            return WithCurl(field, ufl.curl(field))
+            is_curved = self.space.cells.order > 1
+            return WithCurl(field, _piola_curl(field) if is_curved else ufl.curl(field))
         value, curl = [0, 0, 0], [0, 0, 0]
         if kind != "TE":
             value[:2], curl[2] = (field[0], field[1]), field[1].dx(0) - field[0].dx(1)

@@ -1,7 +1,7 @@
 """The nonlinear polarisations, as forces in the wave equation (the paper's Eq:SincNonLin).
 
-Each form is P · v / ε₀ for a unit coefficient, with e the pump and h its harmonic. A sheet's current
-is treated as the rate of change of a polarisation, so that with real χ, or imaginary σ, the exchange
+Each form is P · v / ε₀ for a unit coefficient, with e the pump and h its harmonic. A sheet's
+current is the rate of change of a polarisation, so that with real χ, or imaginary σ, the exchange
 conserves power. Arrays of fields are shaped (frequencies, components, points).
 """
 

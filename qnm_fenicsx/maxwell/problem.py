@@ -108,7 +108,7 @@ class Problem:
     def is_reversible(self) -> bool:
         """A reciprocal structure's left mode is the right one of the opposite Bloch vector.
 
-        So it is the right mode itself at a Bloch vector of 0, and its image if mirrors reverse that.
+        That is the right mode itself at a Bloch vector of 0, or its image if mirrors reverse it.
         """
         mirrors = set((self.part or self).grid.mirror_axes)
         return self.structure.is_reciprocal and set(np.flatnonzero(self.bloch.axes)) == mirrors

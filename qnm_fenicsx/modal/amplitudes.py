@@ -43,8 +43,8 @@ def amplitude_by_poles(k: Array, k_m: Array, current_dot_background: Array) -> A
 def amplitude_by_current(k: Array, k_m: Array, force_dot_mode: Array) -> Array:
     """aₘ(3ω) = −j ∫ E₋ₘ · J / (ωₘ − 3ω): Eq:alphaNonlinear and Eq:alphaNonLinFull, at k = 3ω / c.
 
-    The force is jk Z₀ J, and the norm holds a factor kₘ. With J = jωε₀ (ε∞ − ε_b) E_inc, this is the
-    first term of Eq:alphaLinearFull. The residue of T⁻¹ lacks the term in η of
+    The force is jk Z₀ J, and the norm holds a factor kₘ. With J = jωε₀ (ε∞ − ε_b) E_inc, this is
+    the first term of Eq:alphaLinearFull. The residue of T⁻¹ lacks the term in η of
     Eq:alphaNonlinearPeriodic, so it is left out.
     """
     return k_m / k * force_dot_mode / (k_m - k)

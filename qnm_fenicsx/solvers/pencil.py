@@ -51,7 +51,7 @@ class ShiftInvert:
     The lower rows give v and J in terms of x, and N cancels. That leaves one solve with T(σ).
 
     A vector holds this rank's part of x, of v / σ and of each (σ − p) J, so that all have the size
-    of x. Each unknown is weighted by the root of its k² term, which brings the norm near the energy.
+    of x. Each unknown is weighted by the root of its k² term, so that the norm is near the energy.
     """
 
     def __init__(self, factor: Factor, transpose: bool) -> None:
