@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from qnm_fenicsx.errors import NEGLIGIBLE
 from qnm_fenicsx.geometry.structure import GmshGeometry
 from qnm_fenicsx.meshing.domain import margin_of
 from qnm_fenicsx.meshing.resolution import Resolution
-from qnm_fenicsx.options import MeshOptions
+from qnm_fenicsx.options import TIGHTEST, MeshOptions
 from qnm_fenicsx.results.modes import Modes
 from qnm_fenicsx.results.spectrum import Spectrum
 from qnm_fenicsx.solvers.eigenpairs import SAME_MODE, match
@@ -26,7 +27,7 @@ def improved(resolution: Resolution) -> MeshOptions:
     return replace(
         options,
         degree=min(resolution.degree + raises_degree, 8),
-        accuracy=max(resolution.accuracy / GAIN[resolution.dimension], 1e-10),
+        accuracy=max(resolution.accuracy / GAIN[resolution.dimension], TIGHTEST),
         margin=None if is_imported else FARTHER * margin_of(resolution),
     )
 
@@ -56,7 +57,7 @@ def checked_spectrum(spectrum: Spectrum, better: Spectrum) -> tuple[Spectrum, fl
     truncation = sum(c for name, c in spectrum.columns.items() if name.startswith("truncation"))
     for name, power in spectrum.columns.items():
         if name.startswith(("p_", "purcell")) and name != "p_incident":
-            size = np.abs(power) + 1e-9 * np.nanmax(np.abs(power), initial=0) + 1e-300
+            size = np.abs(power) + NEGLIGIBLE * np.nanmax(np.abs(power), initial=0) + 1e-300
             difference = np.abs(power - better.columns.get(name, 0.0)) / size
             # A difference passes through zero along a spectrum, where the error need not.
             error = (

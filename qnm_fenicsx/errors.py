@@ -4,6 +4,10 @@ import cmath
 import numbers
 from typing import Any
 
+# Two relative sizes that the whole package shares. Numbers meant to be equal differ by less than
+# the first after any change of units or of axes. The second is the rounding of a long computation.
+NEGLIGIBLE, VANISHING = 1e-9, 1e-12
+
 
 class QnmError(Exception):
     """A failure with a message for the user. It is raised on every rank."""

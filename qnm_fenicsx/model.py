@@ -16,7 +16,7 @@ from qnm_fenicsx.environment import require_stack
 from qnm_fenicsx.errors import InputError, SolveError, positive
 from qnm_fenicsx.geometry.light import Dipole, PlaneWave
 from qnm_fenicsx.geometry.structure import Structure
-from qnm_fenicsx.options import METHODS, MeshOptions, SolverOptions
+from qnm_fenicsx.options import LOOSEST, METHODS, TIGHTEST, MeshOptions, SolverOptions
 from qnm_fenicsx.parallel import warn
 from qnm_fenicsx.response.request import Request
 
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 DEFAULT_TOLERANCE = 1e-6  # of the expansion: what the default mesh reaches in 2D
 MOST_LEVELS = 4  # each finer model takes several times as long as the last
+MINOR_SHARE = 1 / 30  # of an error, for a second source of it that should not show
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,7 +198,7 @@ class Model:
     ) -> Request:
         self.validate(frequencies, harmonic, method, depletion)
         tolerance = DEFAULT_TOLERANCE if tolerance is None else positive("tolerance", tolerance)
-        if not 1e-10 <= tolerance <= 0.1:
+        if not TIGHTEST <= tolerance <= LOOSEST:
             raise InputError(f"tolerance must lie between 1e-10 and 0.1, not {tolerance:g}")
         if direction not in ("up", "down"):
             raise InputError(f'direction must be "up" or "down", not {direction!r}')
@@ -252,7 +253,9 @@ class CheckedModel(Model):
 
     def spectrum(self, frequencies: Any, **options: Any) -> "Spectrum":  # type: ignore[override]
         if self.tolerance is not None and options.get("tolerance") is None:
-            options["tolerance"] = float(np.clip(self.tolerance / 30, 1e-9, 1e-6))
+            options["tolerance"] = float(
+                np.clip(MINOR_SHARE * self.tolerance, 10 * TIGHTEST, DEFAULT_TOLERANCE)
+            )
         return self._climb(
             lambda model: model.spectrum(frequencies, **options), _estimates().checked_spectrum
         )

@@ -7,6 +7,8 @@ from typing import Any
 from qnm_fenicsx.errors import InputError, positive
 
 METHODS = ("modal", "modes-only", "full-wave")
+# Rounding allows no less, and more has no meaning as an error.
+TIGHTEST, LOOSEST = 1e-10, 0.1
 
 
 def _whole(name: str, value: Any, lowest: int, highest: float = float("inf")) -> None:
@@ -41,7 +43,10 @@ class MeshOptions:
     def __post_init__(self) -> None:
         if self.degree is not None:
             _whole("degree", self.degree, 1, 8)
-        if self.accuracy is not None and not 1e-10 <= positive("accuracy", self.accuracy) <= 0.1:
+        if (
+            self.accuracy is not None
+            and not TIGHTEST <= positive("accuracy", self.accuracy) <= LOOSEST
+        ):
             raise InputError(f"accuracy must lie between 1e-10 and 0.1, not {self.accuracy:g}")
         for key in ("refinement", "max_size", "margin"):
             if getattr(self, key) is not None:

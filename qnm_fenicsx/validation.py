@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from qnm_fenicsx.bands import SLACK, Band, in_terahertz, is_within
-from qnm_fenicsx.errors import InputError, real, reals
+from qnm_fenicsx.errors import NEGLIGIBLE, VANISHING, InputError, real, reals
 from qnm_fenicsx.geometry.bloch import BlochVector, Prism
 from qnm_fenicsx.geometry.light import Dipole, PlaneWave
 from qnm_fenicsx.geometry.structure import Structure
@@ -90,11 +90,11 @@ def bloch_vector_of(
         raise InputError("a crystal has no angle of incidence: give a bloch_vector")
     sideways = np.sin(light.azimuth) * np.array([0, 0, -1] if dimension == 2 else [0, 1, 0])
     direction = (np.cos(light.azimuth) * np.array([1, 0, 0]) + sideways) * periodic
-    direction[np.abs(direction) < 1e-12] = 0
+    direction[np.abs(direction) < VANISHING] = 0
     if not (light.angle and direction.any()):
         return BlochVector()
     index = _upper_index(structure, bands)
-    if np.ptp(index) > 1e-9:
+    if np.ptp(index) > NEGLIGIBLE:
         assert isinstance(structure.stack.above, Medium)
         return BlochVector(np.sin(light.angle) * direction, prism=Prism(structure.stack.above))
     return BlochVector(index[0] * np.sin(light.angle) * direction)
@@ -110,7 +110,7 @@ def kind_of(structure: Structure, dimension: int, light: Any, along_z: bool) -> 
         in_plane, across = True, False
     else:
         in_plane, across = light.jones != 0
-        along_z |= abs(np.sin(light.azimuth)) > 1e-12
+        along_z |= abs(np.sin(light.azimuth)) > VANISHING
     if along_z or (in_plane and across):
         return "both"
     own, other = ([0, 1], [2]) if in_plane else ([2], [0, 1])
@@ -122,7 +122,7 @@ def kind_of(structure: Structure, dimension: int, light: Any, along_z: bool) -> 
         second = material.coefficient(2)
         if (
             second is not None
-            and np.abs(second[np.ix_(other, own, own)]).max() > 1e-12 * np.abs(second).max()
+            and np.abs(second[np.ix_(other, own, own)]).max() > VANISHING * np.abs(second).max()
         ):
             return "both"
     return "TM" if in_plane else "TE"

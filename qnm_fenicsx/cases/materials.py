@@ -38,6 +38,7 @@ from qnm_fenicsx.materials.dispersion import Pole, SheetPole
 from qnm_fenicsx.materials.kubo import graphene, kubo_graphene
 from qnm_fenicsx.materials.measured import Measured, monolayer, uniaxial
 from qnm_fenicsx.materials.media import Medium, pec, vacuum
+from qnm_fenicsx.materials.readers.files import read_material
 from qnm_fenicsx.materials.sheets import Sheet
 from qnm_fenicsx.materials.tensors import tmd_monolayer, zincblende
 from qnm_fenicsx.reading import quantities as q
@@ -208,8 +209,6 @@ class UniaxialTable(_Bulk):
 
 
 def _from_file(is_sheet: bool, file: Path, **options: Any) -> Material:
-    from qnm_fenicsx.materials.readers.files import read_material
-
     reading = {key: options.pop(key, None) for key in ("columns", "unit", "convention")}
     bare = read_material(file, **reading, allow_gain=options.get("allow_gain", False))
     if bare.is_sheet != is_sheet:
@@ -222,6 +221,7 @@ def _from_file(is_sheet: bool, file: Path, **options: Any) -> Material:
 
 
 def _named(entry_name: str, **options: Any) -> Material:
+    # The database takes a twentieth of a small run to load.
     from qnm_fenicsx.materials.readers.database import material
 
     return material(entry_name, **options)

@@ -6,6 +6,7 @@ import math
 import os
 import sys
 import time
+import traceback
 from array import array
 from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout, suppress
@@ -191,8 +192,6 @@ def _status(error: BaseException) -> int:
 
 def _report(error: BaseException, debug: bool = False) -> None:
     if debug:
-        import traceback
-
         traceback.print_exception(error)
     if isinstance(error, QnmError):
         message = str(error)

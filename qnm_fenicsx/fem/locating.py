@@ -3,7 +3,7 @@
 import numpy as np
 from mpi4py import MPI
 
-from qnm_fenicsx.errors import InputError
+from qnm_fenicsx.errors import NEGLIGIBLE, VANISHING, InputError
 from qnm_fenicsx.fem.sampling import Patch, Sampler
 from qnm_fenicsx.fem.space import Space
 from qnm_fenicsx.materials.tensors import Array
@@ -22,7 +22,7 @@ def into_cell(grid: Discretisation, periods: Array, points: Array) -> Array:
     for axis, period in enumerate(periods):
         start = -period / 2 if "xyz"[axis] in grid.mirrors else starts[axis]
         # A point on the mesh's near face must not be taken to the far one by rounding.
-        start -= 1e-12 * period
+        start -= VANISHING * period
         moved[:, axis] = (moved[:, axis] - start) % period + start
     return moved
 
@@ -81,7 +81,7 @@ def _locate(mesh: Simplices, points: Array) -> tuple[Array, Array, Array]:
         misses = np.abs(value[:, None] @ inverses[cells]).max(axis=(1, 2))
     depths = (barycentric(reference).min(axis=1) - misses).reshape(nearest.shape)
     best = (
-        np.where(depths > -1e-9, 1 + 1 / (2 + nearest), depths).argmax(axis=0),
+        np.where(depths > -NEGLIGIBLE, 1 + 1 / (2 + nearest), depths).argmax(axis=0),
         np.arange(len(points)),
     )
     return nearest[best], reference.reshape(*nearest.shape, -1)[best], depths[best]

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from qnm_fenicsx.errors import NEGLIGIBLE
 from qnm_fenicsx.fem.space import Space
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.meshing.simplices import (
@@ -144,7 +145,7 @@ class Sampler:
             [cells[:0], *(np.repeat(patch.cells, len(patch.points)) for patch in patches)]
         )
         sizes = np.abs(maps)
-        sizes[:, :3] *= sizes[:, :3] > 1e-9 * sizes[:, :3].max(
+        sizes[:, :3] *= sizes[:, :3] > NEGLIGIBLE * sizes[:, :3].max(
             axis=(1, 2), keepdims=True, initial=0
         )
         used = summed(space.comm, sizes.any(axis=0).astype(int))[: 6 if with_curl else 3] > 0

@@ -10,6 +10,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from qnm_fenicsx.errors import VANISHING
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.meshing.discretisation import Discretisation
 from qnm_fenicsx.meshing.distribution import Partition
@@ -116,7 +117,7 @@ class Space:
         if len(codes):
             element.Tt_apply(blocks.reshape(-1), codes, own)
         matrices[:, :own, :own] = blocks
-        matrices[np.abs(matrices) < 1e-12] = 0
+        matrices[np.abs(matrices) < VANISHING] = 0
         return matrices, which
 
     def unpacker(self, cells: Array, inverse_transpose: bool = False) -> Any:

@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from qnm_fenicsx.errors import NEGLIGIBLE
 from qnm_fenicsx.geometry.shapes import Shape
 from qnm_fenicsx.geometry.structure import GmshGeometry, Structure
 from qnm_fenicsx.materials.tensors import Array
+
+TOUCHING = 1e-7  # of a shape's size: the distance within which gmsh merges two points
 
 
 def why_not_mirrored(structure: Structure, dimension: int, axis: int, bloch: Array) -> str | None:
@@ -55,7 +58,7 @@ def own_mirrors(structure: Structure, dimension: int, bloch: Array) -> tuple[int
 
 
 def _touches_plane(shape: Shape, axis: int, periods: tuple[float, ...]) -> bool:
-    ends, slack = np.abs(shape.bounds[:, axis]), 1e-7 * np.ptp(shape.bounds, axis=0).max()
+    ends, slack = np.abs(shape.bounds[:, axis]), TOUCHING * np.ptp(shape.bounds, axis=0).max()
     return bool(np.abs(ends[:, None] - mirror_planes(axis, np.array(periods))).min() <= slack)
 
 
@@ -79,7 +82,7 @@ def _is_image(shape: Shape, other: Shape, flip: Array, structure: Structure) -> 
         return False
     image, slack = (
         shape.landmarks * flip[: shape.dimension],
-        1e-9 * np.ptp(shape.bounds, axis=0).max(),
+        NEGLIGIBLE * np.ptp(shape.bounds, axis=0).max(),
     )
     for shift in _shifts(structure, shape.dimension):
         distances = np.abs(image[:, None] + shift - other.landmarks).max(axis=2)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qnm_fenicsx.errors import InputError, positive, reals
+from qnm_fenicsx.errors import NEGLIGIBLE, InputError, positive, reals
 from qnm_fenicsx.geometry.shapes import AnyMaterial, Shape
 from qnm_fenicsx.materials.media import Medium, PerfectConductor, vacuum
 from qnm_fenicsx.materials.sheets import Sheet
@@ -152,7 +152,7 @@ class Structure:
                 )
             widths = np.ptp(shape.bounds, axis=0)
             for axis, width, period in zip("xyz", widths, self.periods, strict=False):
-                if width > period * (1 + 1e-9):
+                if width > period * (1 + NEGLIGIBLE):
                     raise InputError(
                         f"{name} has a width of {width:g} m along {axis}, more than the period "
                         f"of {period:g} m"

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+import scipy
 
 from qnm_fenicsx.materials.dispersion import RealAxisLaw
 from qnm_fenicsx.materials.tensors import Array
@@ -159,11 +160,9 @@ class _Samples:
         fitted = (trial.residual + self.target)[len(self.x) :][self.inside]
         if not (self.is_lossy and self.is_passive and fitted.max() > 0):
             return trial
-        from scipy.optimize import nnls
-
         system = np.vstack([-trial.span[len(self.x) :][self.inside].T, fitted])
         last = np.eye(len(system))[-1]
-        miss = system @ nnls(system, last, maxiter=100 * len(fitted))[0] - last
+        miss = system @ scipy.optimize.nnls(system, last, maxiter=100 * len(fitted))[0] - last
         change = trial.span @ (-miss[:-1] / miss[-1])
         return self._solve(trial.families, trial.poles, trial.residual + self.target + change)
 
@@ -195,8 +194,6 @@ class _Samples:
         return float(gains.max()), complex(poles[gains.argmax()])
 
     def _refined(self, start: _Trial) -> _Trial:
-        from scipy.optimize import least_squares
-
         bounds = np.array([ends for f in start.families for ends in (f.real, f.imaginary)]).T
         is_free, latest = bounds[0] < bounds[1], start
 
@@ -214,7 +211,7 @@ class _Samples:
             moves = self._rows(slopes, is_complex=True)[:, is_free]
             return moves - trial.span @ (trial.span.T @ moves)
 
-        result = least_squares(
+        result = scipy.optimize.least_squares(
             lambda free: at(free).residual / start.cost,
             start.poles.view(float)[is_free],
             lambda free: jacobian(free) / start.cost,

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +11,11 @@ from numpy.typing import ArrayLike
 from qnm_fenicsx.errors import InputError, positive, reals
 from qnm_fenicsx.materials.base import Material
 from qnm_fenicsx.materials.data import MaterialData, Tabulated
+from qnm_fenicsx.materials.fitting import FittedMedium, FittedSheet, fit_material
 from qnm_fenicsx.materials.media import Medium
 from qnm_fenicsx.materials.sheets import Sheet
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.units import EPSILON_0
-
-if TYPE_CHECKING:
-    from qnm_fenicsx.materials.fitting import FittedMedium, FittedSheet
 
 _NONLINEAR = ("chi2", "chi3", "sigma2", "sigma3", "self_kerr", "cross_kerr")
 # Far beyond any use, for a law that states no limits of its own.
@@ -69,15 +67,13 @@ class PoleFitter:
         tolerance: float | None = None,
         max_poles: int = 8,
         **options: Any,
-    ) -> "FittedMedium | FittedSheet":
+    ) -> FittedMedium | FittedSheet:
         """A stable material of passive Lorentz lines that follows the data over `band`, in Hz.
 
         It has the fewest poles whose rms relative error is within `tolerance`. With none given,
         poles are added while they help, and more than 3 % is an error. Other keywords, such as
         `chi3` or `sigma3`, go to the material. Its `.fit` tells how well it did.
         """
-        from qnm_fenicsx.materials.fitting import fit_material
-
         material = self.material
         own = {
             key: getattr(material, key) for key in (*_NONLINEAR, "name") if key in vars(material)

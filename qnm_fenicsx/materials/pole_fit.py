@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy.optimize import least_squares, nnls
+import scipy
 
 from qnm_fenicsx.materials.tensors import Array
 
@@ -147,7 +147,7 @@ class Problem:
             return latest
 
         bounds = np.log([limits for m in start.members for limits in (m.scales, m.widths)]).T
-        result = least_squares(
+        result = scipy.optimize.least_squares(
             lambda logarithms: at(logarithms).residual,
             np.clip(start.logarithms, *bounds),
             lambda logarithms: at(logarithms).jacobian,
@@ -175,7 +175,7 @@ class Problem:
         target = self._weighted((self.y - self.offset)[:, None])[:, 0]
         norms = np.linalg.norm(matrix, axis=0)
         matrix /= norms
-        scaled = nnls(matrix, target, maxiter=100 * len(norms))[0]
+        scaled = scipy.optimize.nnls(matrix, target, maxiter=100 * len(norms))[0]
         strengths = scaled / norms
         jacobian = None
         if derive:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from qnm_fenicsx.errors import InputError, finite, not_negative, positive, real
@@ -142,11 +143,9 @@ def _doped(density: float, temperature: float) -> tuple[float, float]:
     cold = scale * np.sqrt(density)
     if thermal <= 1e-9 * cold:
         return float(cold), density
-    from scipy.optimize import brentq
-    from scipy.special import spence
 
     def holes(level: float) -> float:
-        return -2 * (thermal / scale) ** 2 * spence(1 + np.exp(-level / thermal))
+        return -2 * (thermal / scale) ** 2 * scipy.special.spence(1 + np.exp(-level / thermal))
 
     def carriers(level: float) -> float:
         return (level**2 + (np.pi * thermal) ** 2 / 3) / scale**2
@@ -154,5 +153,5 @@ def _doped(density: float, temperature: float) -> tuple[float, float]:
     def excess(share: float) -> float:
         return (carriers(share * cold) - 2 * holes(share * cold)) / density - 1
 
-    level = cold * brentq(excess, 0, 1.001, xtol=1e-14) if density else 0.0
+    level = cold * scipy.optimize.brentq(excess, 0, 1.001, xtol=1e-14) if density else 0.0
     return float(level), float(carriers(level))

@@ -14,7 +14,7 @@ from qnm_fenicsx.maxwell.regions import Region
 from qnm_fenicsx.rational import Rational
 from qnm_fenicsx.solvers.operator import Term
 
-ONE, JK, K_SQUARED = Rational((1, 0, 0)), Rational((0, 1j, 0)), Rational((0, 0, 1))
+ONE, K_SQUARED = Rational((1, 0, 0)), Rational((0, 0, 1))
 
 
 class Terms:

@@ -16,7 +16,7 @@ from qnm_fenicsx.meshing.singularities import WALL, Ridge, find_ridges
 # The constant of the error law in `_relative_size`, measured on strips and disks.
 # In 3D the cells at an edge are quarter-point ones, which need four levels fewer.
 CONSTANT = {2: 2.0, 3: 0.01}
-CUSP = 2e-3
+CUSP = 2e-3  # of the extent: the shortest cell at a cusp
 
 
 def resolve_singularities(mesh: Simplices, resolution: Resolution, periods: Array) -> Simplices:

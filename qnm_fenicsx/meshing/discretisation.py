@@ -24,6 +24,11 @@ class Discretisation:
     # Those along which the Bloch vector has a component are listed first.
     mirror_axes: tuple[int, ...] = ()
 
+    @property
+    def splitting(self) -> float:
+        """Modes whose frequencies differ by less than this share may be degenerate."""
+        return 10 * self.accuracy
+
     def part(self, kept: int, periods: Array) -> "Discretisation":
         """With magnetic walls on all mirror planes but the first `kept`."""
         walls = self.mirror_axes[kept:]

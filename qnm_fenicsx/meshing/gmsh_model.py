@@ -29,6 +29,8 @@ OPTIONS = {
     "Mesh.RecombineAll": 0,
     "Mesh.LcIntegrationPrecision": 1e-3,  # the default spends most of the time on the curves
 }
+# Shares of the period: the thickness of a flat face's box, which gmsh pads, and two faces' misfit.
+FLAT, MATCHING = 1e-4, 1e-3
 
 
 @contextmanager
@@ -136,11 +138,11 @@ def tie_periodic_faces(dimension: int, periods: list[float]) -> None:
     for axis, period in enumerate(periods):
         transform = np.eye(4)
         transform[axis, 3] = period
-        flat = {tag: box for tag, box in faces.items() if np.ptp(box[:, axis]) < 1e-4 * period}
+        flat = {tag: box for tag, box in faces.items() if np.ptp(box[:, axis]) < FLAT * period}
         for tag, box in flat.items():
             misfit = {
                 other: np.abs(box - transform[:3, 3] - start).max() for other, start in flat.items()
             }
             master = min(misfit, key=misfit.__getitem__)
-            if misfit[master] < 1e-3 * period:
+            if misfit[master] < MATCHING * period:
                 gmsh.model.mesh.setPeriodic(dimension - 1, [tag], [master], transform.ravel())

@@ -19,7 +19,7 @@ from qnm_fenicsx.meshing.simplices import (
     reference_vertices,
 )
 
-RATIO = 0.3
+RATIO = 0.3  # of successive cells, near the best for geometric grading at high degree
 
 
 def _directed_edges(dimension: int) -> Array:

@@ -11,6 +11,7 @@ from qnm_fenicsx.rational import Rational
 # undamped one has no width, and keeps this share of its frequency clear.
 CLUSTER_RADIUS, LEAST_RADIUS = 0.5, 0.002
 STATIC = 1e-9  # Re k / |k| of a root that lies on the imaginary axis but for rounding
+BROADEST = 0.1  # Im / Re of a pole, beyond which ε no longer peaks on the real axis
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,8 @@ class Cluster:
     @property
     def radius(self) -> float:
         return max(
-            CLUSTER_RADIUS * min(abs(self.k.imag), 0.1 * self.k.real), LEAST_RADIUS * self.k.real
+            CLUSTER_RADIUS * min(abs(self.k.imag), BROADEST * self.k.real),
+            LEAST_RADIUS * self.k.real,
         )
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qnm_fenicsx.errors import InputError
+from qnm_fenicsx.errors import NEGLIGIBLE, InputError
 from qnm_fenicsx.fem.locating import sampler_at
 from qnm_fenicsx.geometry.light import Dipole, PlaneWave
 from qnm_fenicsx.geometry.mirrors import mirror_images
@@ -58,7 +58,7 @@ def pump_drive(
     arriving, vector = wave.amplitudes[0, 0, 0], wave.vectors[0, 0, 0]
     for flips, signs in mirror_images(problem.grid.mirrors):
         misfit = np.abs(signs[:3] * arriving - arriving).max() / np.abs(arriving).max()
-        if max(misfit, np.abs(flips * vector - vector).max() / k[0]) > 1e-9:
+        if max(misfit, np.abs(flips * vector - vector).max() / k[0]) > NEGLIGIBLE:
             raise InputError(
                 "the light lacks the symmetry of the mirrors: it must travel along each plane, "
                 'with E across a "pec" one and along a "pmc" one'

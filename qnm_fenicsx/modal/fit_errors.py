@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from qnm_fenicsx.errors import VANISHING
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.dispersion import FittedLaw
 from qnm_fenicsx.maxwell.problem import Problem
@@ -31,7 +32,7 @@ def fit_errors(problem: Problem, pairs: Eigenpairs) -> dict[str, Array]:
             shifts += np.abs(moves).max(axis=1)
             widths += np.abs(moves.imag).max(axis=1)
     # Beyond this Q, rounding sets the imaginary part, and the fit has no share in its error.
-    resolved = np.maximum(np.abs(k.imag), 1e-12 * k.real)
+    resolved = np.maximum(np.abs(k.imag), VANISHING * k.real)
     error = shifts / np.abs(k)
     return {"fit_frequency_error": error, "fit_q_error": widths / resolved + error}
 

@@ -7,6 +7,7 @@ from itertools import permutations, product
 
 import numpy as np
 
+from qnm_fenicsx.errors import NEGLIGIBLE
 from qnm_fenicsx.fem.sampling import Patch, Sampler
 from qnm_fenicsx.geometry.mirrors import mirror_images
 from qnm_fenicsx.materials.tensors import Array
@@ -23,6 +24,7 @@ _CUTS = {
     (4, 2): [[(0, 2), (0, 3), (1, 3)], [(0, 2), (1, 3), (1, 2)]],
     (4, 3): [[(0, 3), (1, 3), (2, 3)]],
 }
+SQUEEZED = 1e-6  # the least over the greatest Jacobian, of a cell whose map is singular
 
 
 @cache
@@ -75,7 +77,7 @@ def copies_in(problem: Problem, box: Array) -> list[Copy]:
     """The mirror images and the periods that reach into a box."""
     meshed, shifts = meshed_box(problem), [np.zeros(1)] * problem.dimension
     for axis, period in enumerate(problem.periods):
-        low, high = (box[:, axis] - meshed[0, axis]) / period + (1e-9, -1e-9)
+        low, high = (box[:, axis] - meshed[0, axis]) / period + (NEGLIGIBLE, -NEGLIGIBLE)
         first = np.floor(low)
         shifts[axis] = period * np.arange(first, max(np.floor(high), first) + 1)
     return [
@@ -107,7 +109,7 @@ def sample(
     own = np.flatnonzero(wanted.any(axis=0))
     # A cell that is squeezed towards an edge holds an infinite field there, so step back from it.
     volumes = np.abs(np.linalg.det(cells.jacobians(reference_vertices(dimension))[own]))
-    is_singular = volumes.min(axis=1) < 1e-6 * volumes.max(axis=1)
+    is_singular = volumes.min(axis=1) < SQUEEZED * volumes.max(axis=1)
     inward = reference + STEP_BACK * (1 / (dimension + 1) - reference)
     patches = [
         Patch(own[~is_singular], reference, np.ones(count)),

@@ -14,6 +14,7 @@ from qnm_fenicsx.solvers.blocks import norms, orthonormal, pairs
 from qnm_fenicsx.solvers.reduced import PROBES, Loads
 
 BLOCK = 100_000  # samples handled at once, to stay in the cache
+SCRAMBLING = (2e3, 4e3)  # wavenumbers, in the mesh's unit, at which no field is smooth
 
 
 class Projector:
@@ -57,7 +58,7 @@ class Projector:
 
     def probes(self) -> Array:
         """Functionals whose mean square is ∫|E|². They hash the points, so no rank count shows."""
-        directions = np.random.default_rng(0).uniform(2e3, 4e3, (PROBES, 6, 3))
+        directions = np.random.default_rng(0).uniform(*SCRAMBLING, (PROBES, 6, 3))
         noise = [np.exp(1j * directions[:, s.components] @ s.points.T) for s in self.samplers]
         return self.loads(self.join([n / root for n, root in zip(noise, self._roots, strict=True)]))
 

@@ -40,6 +40,8 @@ CROWDING = (
     "Modes crowd at a very low Q, near a material's resonance, and where a metal's ε is minus its "
     "neighbour's. Narrow the band or raise min_q"
 )
+# A factorisation's cost in solves, as measured: in 2D, and in 3D per unknowns^(2/3).
+FLAT_COST, SOLID_COST = 12.0, 0.04
 
 
 def _unfinished(band: Band, budget: eigen.Budget | None) -> str:
@@ -119,8 +121,10 @@ class ModeSearch:
 
     @property
     def cost(self) -> float:
-        """Of a factorisation, in solves, as measured. In 3D it grows as the unknowns to the 2/3."""
-        return max(12.0, 0.04 * self._sector_size ** (2 / 3) * (self.problem.dimension == 3))
+        """Of a factorisation, in solves."""
+        return max(
+            FLAT_COST, SOLID_COST * self._sector_size ** (2 / 3) * (self.problem.dimension == 3)
+        )
 
     def _none(self) -> ModeSet:
         pairs = Eigenpairs.none(self.problem.space.local_size)
@@ -236,6 +240,7 @@ class ModeSearch:
         shift: complex = (low + high) / 2
         # Off the axis it keeps clear of lossless modes; but there, data would need a fit.
         shift += 0.05j * (high - low) if self.groups.shared.is_rational else 0
+        # An old shift serves if it is about as near as a new one, or as the broadest modes are.
         reach = min(max(0.7 * (high - low), 0.4 * high / (2 * self.min_q)), 0.3 * high) * (
             not fresh
         )

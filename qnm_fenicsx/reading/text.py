@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from difflib import get_close_matches
 from pathlib import Path
 
 from qnm_fenicsx.errors import InputError
@@ -86,8 +87,6 @@ def shown(value: object) -> str:
 
 
 def nearest(word: str, choices: Iterable[str]) -> str | None:
-    from difflib import get_close_matches
-
     folded = {choice.casefold(): choice for choice in choices}
     close = get_close_matches(word.casefold()[:100], folded, n=1, cutoff=0.55)
     return folded[close[0]] if close else None

@@ -12,6 +12,10 @@ from qnm_fenicsx.modal.waves import QuadratureRegions
 from qnm_fenicsx.solvers.blocks import summed
 from qnm_fenicsx.solvers.reduced import ReducedModel
 
+NUDGE = 1e-5  # of the field: the cube root of rounding, which suits a central difference
+UNSEEN = 1e-8  # a smaller share of the Jacobian does not slow Newton's method
+FAINTEST = 1e-6  # the share of the pump down to which a harmonic is converged relative to itself
+
 
 @dataclass(frozen=True)
 class Pump:
@@ -96,7 +100,7 @@ class CoupledWaves:
         for region, tests in self.tests.items():
             local = self._local_slopes(region, pump.k, self._fields(region, z, pump))
             sizes = np.abs(local).max(axis=(2, 4, 5), initial=0)[:, : len(tests), : len(tests)]
-            for is_conjugate, source, target in np.argwhere(sizes > 1e-8 * sizes.max()):
+            for is_conjugate, source, target in np.argwhere(sizes > UNSEEN * sizes.max()):
                 samples = self.samples[region][source]
                 samples = samples.conj() if is_conjugate else samples
                 forces = np.einsum("nip,ijp->njp", samples, local[is_conjugate, source, :, target])
@@ -110,7 +114,7 @@ class CoupledWaves:
 
     def _local_slopes(self, region: QuadratureRegion, k: float, fields: Array) -> Array:
         """∂force / ∂E and ∂force / ∂E*, shaped (2, wave of E, its axis, wave, axis, points)."""
-        width, step = fields.shape[1], 1e-5 * max(np.abs(fields).max(initial=0), 1e-50)
+        width, step = fields.shape[1], NUDGE * max(np.abs(fields).max(initial=0), 1e-50)
         # The forces are local, so all points can be nudged at once.
         nudges = step * np.multiply.outer([1, 1j], np.eye(2 * width)).reshape(-1, 2, width, 1)
         change = self._forces(region, k, fields + nudges) - self._forces(region, k, fields - nudges)
@@ -124,7 +128,7 @@ class CoupledWaves:
 
     def relative(self, step: Array, z: Array) -> float:
         change, whole = (np.abs(np.ascontiguousarray(a).view(complex)) for a in (step, z))
-        floor = 1e-6 * whole.max(initial=0) + 1e-300
+        floor = FAINTEST * whole.max(initial=0) + 1e-300
         return max(change[p].max(initial=0) / (whole[p].max(initial=0) + floor) for p in self.parts)
 
 

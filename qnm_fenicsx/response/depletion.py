@@ -17,15 +17,17 @@ from qnm_fenicsx.maxwell.sources import QuadratureRegion
 from qnm_fenicsx.modal.waves import Drive, Wave
 from qnm_fenicsx.progress import progress
 from qnm_fenicsx.response.coupled import CoupledWaves, Pump
-from qnm_fenicsx.response.methods import Method, probes_of
+from qnm_fenicsx.response.methods import EXACT_LOADS, LOAD_SHARE, Method, probes_of
 from qnm_fenicsx.solvers.blocks import pairs
 from qnm_fenicsx.solvers.continuation import correct, follow, from_rest
 from qnm_fenicsx.solvers.reduced import ReducedModel, Solution
 
-MOST_PASSES = 150
+MOST_PASSES = 150  # along the sweep, after which a point counts as not converged
 TRAINING = 24  # points on which the bases grow first
 LEAD_IN, POWER_STEP = 10, 1.3  # ratios of the amplitude
-SAME_BRANCH = 0.02
+SAME_BRANCH = 0.02  # two branches differ by far more than this share
+MOST_BRIDGES = 40  # points between two powers
+MOST_ROUNDS = 30  # of growth between two passes, since the forces then change
 
 
 def deplete(
@@ -73,7 +75,7 @@ def _path(k: Array, scale: Array, upward: bool) -> tuple[Array, Array, Array]:
     asked = np.zeros(len(k), dtype=int)
     for i in order:
         start, ratio = points[-1], scale[i] / points[-1][1]
-        count = int(np.clip(np.ceil(abs(np.log(ratio) / np.log(POWER_STEP))), 1, 40))
+        count = int(np.clip(np.ceil(abs(np.log(ratio) / np.log(POWER_STEP))), 1, MOST_BRIDGES))
         for t in np.arange(1, count) / count:
             points.append((start[0], start[1] * ratio**t))
         asked[i] = len(points)
@@ -119,7 +121,7 @@ class _Window:
         probes, sectors = probes_of(drive), method.search.groups.sectors
         self.models: list[ReducedModel] = []
         for i in range(len(orders)):
-            loads = seed = drive.loads(self.tolerance / 30)
+            loads = seed = drive.loads(LOAD_SHARE * self.tolerance)
             if not len(loads.vectors):
                 # Nothing scatters the pump until it is strong. Then forces have its own form.
                 seed = replace(drive, impressed=partial(_background, drive)).loads(self.tolerance)
@@ -128,7 +130,7 @@ class _Window:
                 range(len(sectors)) if 2 in orders else sectors.driven(seed.weights, seed.vectors)
             )
             self.models.append(model := method.reduced_model(drive.k, list(driven), probes))
-            model.solve(drive.k, seed, self.tolerance, 20)
+            model.solve(drive.k, seed, self.tolerance, MOST_ROUNDS)
             if last:
                 model.extend(last[1][i])
             undepleted = Wave(drive, model.solve(drive.k, loads, self.tolerance, 0))
@@ -137,7 +139,7 @@ class _Window:
     def solve(self, drive: Drive, is_rehearsal: bool = False) -> tuple[list[Solution], Array]:
         models, earlier = self.models, None
         # A pass over many points costs more than many rounds of growth.
-        rounds = 2 + min(len(drive.k) // 8, 30)
+        rounds = 2 + min(len(drive.k) // 8, MOST_ROUNDS)
         for _ in range(MOST_PASSES):
             sizes = [len(model.basis) for model in models]
             coefficients, found = self._follow(drive, earlier)
@@ -161,10 +163,12 @@ class _Window:
         return [s.with_error(error) for s, error in zip(solutions, errors, strict=True)], found
 
     def _grow(self, model: ReducedModel, drive: Drive, rounds: int) -> Solution:
-        return model.solve(drive.k, drive.loads(self.tolerance / 30), self.tolerance, rounds)
+        return model.solve(
+            drive.k, drive.loads(LOAD_SHARE * self.tolerance), self.tolerance, rounds
+        )
 
     def _pumps(self, drive: Drive) -> Any:
-        loads = drive.loads(1e-11)
+        loads = drive.loads(100 * EXACT_LOADS)
         projected = loads.weights @ pairs(self.comm, loads.vectors, self.models[0].basis.conj())
         for i, (k, load) in enumerate(zip(drive.k, projected, strict=True)):
             backgrounds = {

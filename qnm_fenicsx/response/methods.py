@@ -20,6 +20,10 @@ WIDEST = 1.45  # the ratio of the ends of a window of frequencies that share a b
 PER_VECTOR = 2.5  # what a vector of a reduced basis costs, in solves: one, and its projection
 USUAL_BASIS = 40  # vectors, with which a window away from clusters of modes converges
 AFFORDABLE_LOSS = 0.15  # of the full-wave method's cost, on bases that fail to converge
+LOAD_SHARE = 1 / 30  # of the tolerance, for the compression of the loads, so that it does not show
+EXACT_LOADS = 1e-13  # the same for a direct solve: what rounding allows
+# Modes this far beyond a window, as shares of its width and of its frequency, still shape it.
+BEYOND_WIDTH, BEYOND_FREQUENCY = 0.1, 0.01
 
 
 class Method(ABC):
@@ -52,7 +56,10 @@ class Method(ABC):
         return ReducedModel(self.problem.operator, resolvent, probes, self._start(k, driven))
 
     def _start(self, k: Array, driven: list[int]) -> Array:
-        real, pad = self.modes.pairs.values.real, 0.1 * np.ptp(k) + 0.01 * k.max()
+        real, pad = (
+            self.modes.pairs.values.real,
+            BEYOND_WIDTH * np.ptp(k) + BEYOND_FREQUENCY * k.max(),
+        )
         near = self.modes[(k.min() - pad <= real) & (real <= k.max() + pad)]
         sectors = self.search.groups.sectors.shares(near.pairs.right).argmax(axis=1)
         near = near[np.isin(sectors, driven)]
@@ -65,7 +72,7 @@ class Method(ABC):
 
 class FullWave(Method):
     def _solve(self, drive: Drive) -> Solution:
-        return self.solver.solve(drive.k, drive.loads(1e-13))
+        return self.solver.solve(drive.k, drive.loads(EXACT_LOADS))
 
     def windows(self, k: Array) -> Array:
         return np.unique(k, return_inverse=True)[1]
@@ -85,7 +92,7 @@ class Modal(Method):
     """The modes of the driven band, and a remainder that grows until the tolerance holds."""
 
     def _solve(self, drive: Drive) -> Solution:
-        loads, probes = drive.loads(self.tolerance / 30), probes_of(drive)
+        loads, probes = drive.loads(LOAD_SHARE * self.tolerance), probes_of(drive)
         driven = self.search.groups.sectors.driven(loads.weights, loads.vectors)
         first, *others = (self._in_sector(sector, drive.k, loads, probes) for sector in driven)
         return sum(others, first)

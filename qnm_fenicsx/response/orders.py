@@ -9,6 +9,7 @@ from itertools import product
 
 import numpy as np
 
+from qnm_fenicsx.errors import VANISHING
 from qnm_fenicsx.materials.media import Medium
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.background import LayeredWave
@@ -23,6 +24,8 @@ Order = tuple[int, ...]
 POLARIZATIONS = {"TM": [(1, 0)], "TE": [(0, 1)]}
 FADED = 6.0  # decay lengths, after which an order has 1e-5 of its power left
 MOST_ORDERS = 40  # evanescent ones that are followed on either side of the specular one
+NEARLY_OPEN = 0.01  # −cos² of an order that is still looked at, for the warning of anomalies
+DEEPEST = 25  # a buried source lies within this many clearances, lest an exponential overflow
 
 
 def open_orders(
@@ -38,13 +41,13 @@ def open_orders(
         return
     frequencies = problem.frequency(k)
     squared = k**2 * (medium.permittivity(frequencies) * medium.mu_tensor[0, 0]).real
-    squared = np.where(is_opaque(medium, frequencies), 1e-12 * k**2, squared)
+    squared = np.where(is_opaque(medium, frequencies), VANISHING * k**2, squared)
     steps = 2 * np.pi * problem.unit / np.array(problem.structure.periods)
     reach = np.sqrt(squared.max() + decay**2) + np.abs(problem.carrier(k)).max()
     for order in product(*(range(-n, n + 1) for n in (reach / steps).astype(int) + 1)):
         along = problem.carrier(k) + np.pad(order * steps, (0, 3 - len(steps)))
         cosines = 1 - np.sum(along**2, axis=1) / squared
-        if (cosines + decay**2 / squared).max() > -0.01 or not any(order):
+        if (cosines + decay**2 / squared).max() > -NEARLY_OPEN or not any(order):
             yield order, along, cosines
 
 
@@ -73,7 +76,7 @@ def order_powers(wave: Wave, from_below: bool) -> tuple[dict[Order, Array], Arra
         # In a lossy half-space, evanescent orders too carry power into the PML. None is finer
         # than the mesh there, and beside a deeply buried shape faster ones would overflow.
         finest = min(problem.periods) / (MOST_ORDERS ** (1 / len(problem.periods)))
-        decay = FADED / max(lowest - inner[0], depths[0] / 25, finest)
+        decay = FADED / max(lowest - inner[0], depths[0] / DEEPEST, finest)
     for order, along, cosines in open_orders(problem, k, from_below, decay):
         travels = cosines.max() > 0 or not any(order)
         if not (travels or decay):

@@ -11,6 +11,7 @@ from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.materials.tensors import Array
 
 NARROW = 1.45  # the ratio of a band's ends, up to which all its modes are of use to a spectrum
+BEYOND = 0.01  # a mode this share outside the sweep still shapes its ends
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Request:
             low, high = n * self.frequencies.min(), n * self.frequencies.max()
             start, end = next(band for band in meshed if is_within((low, high), [band]))
             if end > NARROW * start:
-                start, end = max(start, 0.99 * low), min(end, 1.01 * high)
+                start, end = max(start, (1 - BEYOND) * low), min(end, (1 + BEYOND) * high)
             wanted.append((start, end))
         return list(parse_bands(wanted))
 

@@ -29,6 +29,7 @@ from qnm_fenicsx.response.request import Request
 
 METHODS: dict[str, type[Method]] = {"modal": Modal, "modes-only": ModesOnly, "full-wave": FullWave}
 FULL_WAVE_BLOCK = 8  # frequencies whose fields are held at once
+ROUGHLY = 1e-4  # the tolerance of solves that serve only to measure an error or a symmetry
 
 
 class Response:
@@ -52,7 +53,7 @@ class Response:
     def _driven(self) -> list[int]:
         """The sectors that the pump reaches."""
         middle = slice(len(self.k) // 2, len(self.k) // 2 + 1)
-        loads = self.drive_at(self.k[middle], self.request.scale[middle]).loads(1e-3)
+        loads = self.drive_at(self.k[middle], self.request.scale[middle]).loads(ROUGHLY)
         return self.search.groups.sectors.driven(loads.weights, loads.vectors)
 
     def _check_regions(self) -> None:
@@ -142,7 +143,7 @@ class Response:
         if isinstance(self.method, ModesOnly) and (self.regions.sources or waves[1].drive.point):
             # The pure sum has no estimate of its own, so the complete expansion measures it.
             for harmonic, whole in self.waves(
-                rows, Modal(self.search, 1e-4, self.method.modes)
+                rows, Modal(self.search, ROUGHLY, self.method.modes)
             ).items():
                 partial = waves[harmonic].solution
                 errors[harmonic] = distance(whole, partial.basis, partial.coefficients)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 
 Array = NDArray[Any]
+DEPENDENT = 1e-10  # what is left of a unit vector in a span: rounding, magnified by the solves
 
 
 def summed(comm: MPI.Comm, local: Any) -> Array:
@@ -33,7 +34,7 @@ def norms(comm: MPI.Comm, block: Array) -> Array:
     return np.sqrt(dots(comm, flat, flat))
 
 
-def orthonormal(comm: MPI.Comm, block: Array, against: Array, drop: float = 1e-10) -> Array:
+def orthonormal(comm: MPI.Comm, block: Array, against: Array) -> Array:
     """An orthonormal basis of what `block` adds to the orthonormal rows of `against`."""
     sizes = norms(comm, block)
     block = block[sizes > 0] / sizes[sizes > 0, None]
@@ -43,7 +44,7 @@ def orthonormal(comm: MPI.Comm, block: Array, against: Array, drop: float = 1e-1
     for row in block[:, None]:
         for _ in range(2 if count else 0):
             row = row - pairs(comm, row.conj(), kept[:count]).conj() @ kept[:count]
-        if (size := norms(comm, row)[0]) > drop:
+        if (size := norms(comm, row)[0]) > DEPENDENT:
             kept[count] = row / size
             count += 1
     # Small leftovers have magnified their rounding errors along `against`.

@@ -4,7 +4,9 @@ from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
+import scipy
 
+from qnm_fenicsx.errors import VANISHING
 from qnm_fenicsx.solvers.blocks import Array
 
 TOLERANCE, ON_THE_WAY = 1e-9, 1e-3  # on the last Newton step, at t = 1 and before
@@ -12,6 +14,9 @@ LARGEST_MOVE = 0.3  # of the solution in one step, relative to it, lest it jump 
 NEARLY_LINEAR = 3e-3  # a step may be any length if its linear prediction is this good
 SHORTEST_STEP = 1e-3
 MOST_STEPS = 600
+MOST_ITERATIONS, SLOW = 20, 0.2  # Newton steps, and their ratio that renews the Jacobian
+LONGER = 1.5  # a step after a success, against a half after a failure
+NUDGE = 1e-6  # for a central difference in t, and the shortest step along the curve
 
 
 class System(Protocol):
@@ -33,11 +38,9 @@ def _newton(
 
     The Jacobian is renewed only when convergence slows.
     """
-    from scipy.linalg import lu_factor, lu_solve
-
-    factors, previous = lu_factor(jacobian(z), check_finite=False), np.inf
-    for iteration in range(20):
-        step = lu_solve(factors, residual(z), check_finite=False)
+    factors, previous = scipy.linalg.lu_factor(jacobian(z), check_finite=False), np.inf
+    for iteration in range(MOST_ITERATIONS):
+        step = scipy.linalg.lu_solve(factors, residual(z), check_finite=False)
         z = z - step
         if iteration == 0:
             first = z
@@ -48,8 +51,8 @@ def _newton(
             return z, first, flips % 2 == 0
         if is_stuck:
             break
-        if current > 0.2 * previous:
-            factors = lu_factor(jacobian(z), check_finite=False)
+        if current > SLOW * previous:
+            factors = scipy.linalg.lu_factor(jacobian(z), check_finite=False)
         previous = current
     return None
 
@@ -78,7 +81,7 @@ def follow(system: System, z: Array) -> Array | None:
     while t < 1:
         target = min(t + step, 1.0)
         if (found := correct(system, z, target)) is not None:
-            z, t, step = found, target, 1.5 * step
+            z, t, step = found, target, LONGER * step
         elif (step := (target - t) / 2) < SHORTEST_STEP:
             return None
     return z
@@ -106,16 +109,18 @@ def from_rest(system: System, size: int) -> Array | None:
             guess, normal = point + (1 - point[-1]) / tangent[-1] * tangent, np.eye(size + 1)[-1]
         found = _on_plane(system, guess, normal)
         if found is not None and np.linalg.norm((found - guess) / scales) < 0.25 * length:
-            found[-1] = 1 if guess[-1] > 1 - 1e-12 else found[-1]
-            point, heading, length = found, tangent, min(1.5 * length, LARGEST_MOVE)
-        elif (length := length / 2) < 1e-6:
+            found[-1] = 1 if guess[-1] > 1 - VANISHING else found[-1]
+            point, heading, length = found, tangent, min(LONGER * length, LARGEST_MOVE)
+        elif (length := length / 2) < NUDGE:
             break
     return None
 
 
 def _bordered(system: System, point: Array, normal: Array) -> Array:
     z, t = point[:-1], point[-1]
-    slope = (system.residual(z, t * (1 + 1e-6)) - system.residual(z, t * (1 - 1e-6))) / (2e-6 * t)
+    slope = (system.residual(z, t * (1 + NUDGE)) - system.residual(z, t * (1 - NUDGE))) / (
+        2 * NUDGE * t
+    )
     return np.vstack([np.column_stack([system.jacobian(z, t), slope]), normal])
 
 

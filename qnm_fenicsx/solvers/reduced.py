@@ -13,11 +13,13 @@ from qnm_fenicsx.solvers.operator import SplitOperator
 from qnm_fenicsx.solvers.resolvent import Resolvent
 
 TRAINING = 48  # values of k on which the basis grows, before all are checked
-AT_ONCE = 4
+AT_ONCE = 4  # new vectors, which share one pass over the factors
 PROBES = 3  # in a group, which measures the relative error in one region
 # Later groups count a tenth, and not at all where their field is a thousandth of the first's.
 LATER_WEIGHT, LATER_FLOOR = 0.1, 1e-3
-MOST_ROUNDS = 50
+MOST_ROUNDS = 50  # a basis that needs more is better split in two
+LESSER = 1e-3  # a round adds no vector for an error this much smaller than the worst
+ENTRIES_AT_ONCE = 500_000  # of the small matrices, to stay in the cache
 
 
 @dataclass(frozen=True)
@@ -158,7 +160,9 @@ class ReducedModel:
         return Solution(self.basis, coefficients, error, tally)
 
     def _coefficients(self, k: Array, loads: Array) -> Array:
-        chunks = np.array_split(np.arange(len(k)), 1 + len(k) * len(self.basis) ** 2 // 500_000)
+        chunks = np.array_split(
+            np.arange(len(k)), 1 + len(k) * len(self.basis) ** 2 // ENTRIES_AT_ONCE
+        )
         return np.vstack(
             [np.linalg.solve(self.matrix(k[c]), loads[c, :, None])[..., 0] for c in chunks]
         )
@@ -182,7 +186,7 @@ def _distinct_worst(errors: Array, tolerance: float) -> list[int]:
         sizes = np.linalg.norm(errors, axis=1)
         if sizes.max() <= tolerance:
             break
-        tolerance = max(tolerance, 1e-3 * sizes.max()) if not chosen else tolerance
+        tolerance = max(tolerance, LESSER * sizes.max()) if not chosen else tolerance
         chosen.append(int(sizes.argmax()))
         direction = errors[chosen[-1]] / sizes.max()
         errors = errors - np.outer(errors @ direction.conj(), direction)

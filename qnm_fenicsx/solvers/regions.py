@@ -13,6 +13,7 @@ CLEARANCE = 0.7  # the share of the way to the nearest cluster that a region may
 OVERLAP = (
     1.08  # of the disc round a shift beyond its region's corners, where eigenvalues emerge slowest
 )
+BORDER_POINTS = 17  # on each side: the bound on unseen eigenvalues is smooth between them
 
 
 @dataclass(frozen=True, order=True)
@@ -38,8 +39,14 @@ class SearchRegion:
 
     @property
     def border(self) -> Array:
-        across = np.linspace(self.low, self.high, 17)[:, None] + [1j * self.bottom, 1j * self.top]
-        upwards = 1j * np.linspace(self.bottom, self.top, 17)[:, None] + [self.low, self.high]
+        across = np.linspace(self.low, self.high, BORDER_POINTS)[:, None] + [
+            1j * self.bottom,
+            1j * self.top,
+        ]
+        upwards = 1j * np.linspace(self.bottom, self.top, BORDER_POINTS)[:, None] + [
+            self.low,
+            self.high,
+        ]
         return np.append(across, upwards)
 
     def holds(self, values: Array, slack: float = 0.0) -> Array:

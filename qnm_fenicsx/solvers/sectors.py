@@ -7,7 +7,7 @@ import numpy as np
 from qnm_fenicsx.solvers.blocks import Array, norms
 from qnm_fenicsx.solvers.operator import SplitOperator
 
-NOISE = 1e-9
+NOISE = 1e-9  # a smaller share of a load is the rounding of its mirror images
 
 
 class Sectors:

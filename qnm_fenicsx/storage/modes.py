@@ -11,7 +11,7 @@ import numpy as np
 from mpi4py import MPI
 
 from qnm_fenicsx.bands import require_within
-from qnm_fenicsx.errors import InputError
+from qnm_fenicsx.errors import NEGLIGIBLE, InputError
 from qnm_fenicsx.geometry.bloch import BlochVector
 from qnm_fenicsx.geometry.structure import Structure
 from qnm_fenicsx.materials.dispersion import RealAxisLaw
@@ -197,7 +197,7 @@ class StoredModes:
             if name not in stored.keys() & own.keys()
             or stored[name].shape != own[name].shape
             or np.abs(stored[name] - own[name]).max(initial=0)
-            > 1e-9 * np.abs(own[name]).max(initial=0)
+            > NEGLIGIBLE * np.abs(own[name]).max(initial=0)
         ]
         if self.settings["layout"] != resolution.structure.layout:
             differences = ["shapes and layers"]

@@ -16,6 +16,11 @@ from qnm_fenicsx.results.modes import Modes
 from qnm_fenicsx.solvers.blocks import pairs
 from qnm_fenicsx.studies.variants import first_order_shift, require_same_layout
 
+STEP = 1e-5  # of the value: the cube root of rounding, which suits a central difference
+# The two one-sided shifts cancel to this share of their difference, or of the frequency.
+LINEAR, UNMOVED = 0.1, 1e-8
+COUPLED = 0.01  # a weaker coupling within a degenerate group changes no derivative by more
+
 
 def derivatives(
     modes: Modes, build: Callable[[float], Model], value: float, *, step: float | None = None
@@ -28,13 +33,14 @@ def derivatives(
     """
     if step is None and real("value", value) == 0:
         raise InputError("at a value of 0, give the step: a small change of the parameter")
-    step = positive("step", 1e-5 * abs(value) if step is None else step)
+    step = positive("step", STEP * abs(value) if step is None else step)
     found = modes.mode_set
     own = found.problem
     ahead, behind = (_moved(own, build(value + sign * step)) for sign in (1, -1))
     up, down = first_order_shift(found, ahead), first_order_shift(found, behind)
     if np.any(
-        np.abs(up + down) > 0.1 * np.abs(up - down).max(initial=0) + 1e-8 * abs(modes.frequencies)
+        np.abs(up + down)
+        > LINEAR * np.abs(up - down).max(initial=0) + UNMOVED * abs(modes.frequencies)
     ):
         raise InputError(
             f"the modes are not those of build({value:g}), or the step of {step:g} is too large"
@@ -56,14 +62,14 @@ def _moved(problem: Problem, model: Model) -> Problem:
 def _warn_of_splitting(modes: ModeSet, ahead: Problem, behind: Problem) -> None:
     """A degenerate group has derivatives of its own only if the change keeps it together."""
     k, comm = modes.pairs.values, ahead.comm
-    is_close = np.abs(k[:, None] / k - 1) < 10 * modes.problem.grid.accuracy
+    is_close = np.abs(k[:, None] / k - 1) < modes.problem.grid.splitting
     if is_close.sum() == len(k):
         return
     change = ahead.operator.apply(k, modes.pairs.right) - behind.operator.apply(
         k, modes.pairs.right
     )
     coupling = np.abs(pairs(comm, modes.pairs.left, change))
-    if np.any(is_close & ~np.eye(len(k), dtype=bool) & (coupling > 0.01 * coupling.diagonal())):
+    if np.any(is_close & ~np.eye(len(k), dtype=bool) & (coupling > COUPLED * coupling.diagonal())):
         warn(
             comm,
             "the parameter splits degenerate modes, so only the sum of their derivatives is "

@@ -23,6 +23,9 @@ from qnm_fenicsx.solvers.reduced import Solution
 from qnm_fenicsx.studies.sweeps import Probe, partners_of
 from qnm_fenicsx.studies.variants import first_order_shift, lossless_problem
 
+REACH = 1e-3  # of the frequency: the least distance within which a lossless twin is sought
+LOWER_Q = 0.8  # without loss, Q rises; this leaves room for a shift in frequency
+
 
 def split_q(modes: Modes) -> Modes:
     """The physical modes, with the columns q_radiative and q_resistive.
@@ -36,11 +39,11 @@ def split_q(modes: Modes) -> Modes:
         lossless = lossless_problem(problem)
         shifts = first_order_shift(modes.mode_set, lossless)
         centres, reach = (modes.frequencies + shifts).real, np.abs(shifts) / 2
-        reach = np.minimum(reach + 1e-3 * centres, centres / 2)
+        reach = np.minimum(reach + REACH * centres, centres / 2)
         bands = parse_bands(np.column_stack([centres - reach, centres + reach]))
         if len(bands) > 4:
             bands = ((bands[0][0], bands[-1][1]),)
-        min_q = max(0.8 * float(np.abs(modes.q).min()), 0.5)
+        min_q = max(LOWER_Q * float(np.abs(modes.q).min()), 0.5)
         search = ModeSearch(lossless, modes.mode_set.solver, min_q)
         twins = search.modes(bands).physical
         probe = Probe(problem.structure, problem.grid)
@@ -69,7 +72,7 @@ def coupled_mode_spectrum(model: Model, frequencies: ArrayLike, near: float) -> 
         raise InputError("coupled-mode theory needs a plane wave, and modes at its angle")
     problem, modes = model.problem, model.modes().physical
     pole = modes.nearest(near).frequency
-    group = split_q(modes[np.abs(modes.frequencies / pole - 1) < 10 * problem.grid.accuracy])
+    group = split_q(modes[np.abs(modes.frequencies / pole - 1) < problem.grid.splitting])
     pumps = np.atleast_1d(np.asarray(frequencies, dtype=float))
     k = problem.wavenumber(np.array([pole.real]))
     drive = pump_drive(QuadratureRegions(problem, None, kerr=False), light, k, np.ones(1))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 
 from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.fem.locating import into_cell, sampler_at
@@ -21,8 +21,9 @@ from qnm_fenicsx.results.tables import Tabular
 from qnm_fenicsx.solvers.blocks import summed
 from qnm_fenicsx.studies.variants import require_same_layout
 
-LEAST_OVERLAP = 0.6
+LEAST_OVERLAP = 0.6  # an even mixture of two modes has 0.71
 MOST_POINTS = 2000
+DEGENERATE = 1e-3  # coarse 3D meshes split a degenerate pair by up to this share
 
 
 def sweep[T](
@@ -117,9 +118,9 @@ def follow_modes(
 def partners_of(old: Array, new: Array, frequencies: Array) -> tuple[Array, Array]:
     """For each old fingerprint, the new one that continues it, or −1, and their overlap."""
     overlaps = np.abs(old.conj() @ new.T)
-    rows, columns = linear_sum_assignment(overlaps, maximize=True)
+    rows, columns = scipy.optimize.linear_sum_assignment(overlaps, maximize=True)
     # Within a degenerate group the fields may turn freely: count the overlap with all of it.
-    groups = np.abs(frequencies[:, None] / frequencies - 1) < 1e-3
+    groups = np.abs(frequencies[:, None] / frequencies - 1) < DEGENERATE
     fits, partners = np.zeros(len(old)), np.full(len(old), -1)
     fits[rows], partners[rows] = (
         np.minimum(np.sqrt(overlaps**2 @ groups)[rows, columns], 1),

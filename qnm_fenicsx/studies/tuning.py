@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qnm_fenicsx.errors import InputError, SolveError, positive
+from qnm_fenicsx.errors import NEGLIGIBLE, VANISHING, InputError, SolveError, positive
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.model import Model
 from qnm_fenicsx.results.modes import Modes
@@ -15,6 +15,9 @@ from qnm_fenicsx.studies.derivatives import derivatives
 from qnm_fenicsx.studies.variants import first_order_shift, lossless_problem
 
 LARGEST_STEP = 0.15  # of each parameter
+FARTHEST = 0.1  # from the expected frequency: a mode beyond is another one
+REMESHING = 200  # linewidths are floored at this many mesh errors, so the default tolerance is two
+UNDERCOUPLED = 1e-4  # the least ratio of radiative to resistive loss, where its root has no slope
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,7 @@ def tune(
         # Slopes are with respect to relative changes, so that parameters of any unit compare.
         builds = (partial(scaled_along, values, axis) for axis in np.eye(len(values)))
         slopes = np.column_stack([derivatives(modes, along, 1.0) for along in builds])
-        step = -np.linalg.lstsq((gradients @ slopes).real, misses, rcond=1e-9)[0]
+        step = -np.linalg.lstsq((gradients @ slopes).real, misses, rcond=NEGLIGIBLE)[0]
         step /= max(1, np.abs(step).max() / LARGEST_STEP)
         values, expected = values * (1 + step), list(modes.frequencies + slopes @ step)
     raise SolveError(
@@ -84,7 +87,7 @@ def _chosen(modes: Modes, expected: list[complex], harmonic: int | None) -> Mode
     if harmonic and len(expected) == 1:
         expected = [*expected, harmonic * modes.nearest(expected[0]).frequency.real]
     found = np.array([modes.nearest(f).frequency for f in expected])
-    if np.abs(found.real / np.real(expected) - 1).max() > 0.1:
+    if np.abs(found.real / np.real(expected) - 1).max() > FARTHEST:
         where = " and ".join(f"{f.real / 1e12:.6g}" for f in expected)
         raise InputError(f"the model's band holds no mode near {where} THz: widen it")
     return modes[np.abs(modes.frequencies - found[:, None]).argmin(axis=1)]
@@ -96,7 +99,7 @@ def _misses(
     """Each goal's miss, and the row g for which it changes by Re(g · δf)."""
     f, problem = modes.frequencies, modes.mode_set.problem
     # No goal can be met more finely than a new mesh moves the modes.
-    width = max(np.abs(f.imag).min(), 200 * problem.grid.accuracy * f.real.max())
+    width = max(np.abs(f.imag).min(), REMESHING * problem.grid.accuracy * f.real.max())
     first, last = np.eye(len(f))[[0, -1]]
     rows: list[tuple[float, Array]] = []
     if frequency is not None:
@@ -106,9 +109,9 @@ def _misses(
         rows.append((gradient @ f.real, gradient))
     if critical_coupling:
         resistive = -first_order_shift(modes.mode_set[:1], lossless_problem(problem))[0].imag
-        if resistive <= 1e-12 * f[0].real:
+        if resistive <= VANISHING * f[0].real:
             raise InputError("critical coupling needs a mode that absorbs")
         # The root of the radiative rate is a coupling amplitude, and nearly linear in a size.
-        root = np.sqrt(max(f[0].imag / resistive - 1, 1e-4))
+        root = np.sqrt(max(f[0].imag / resistive - 1, UNDERCOUPLED))
         rows.append((2 * (root - 1), -1j * first / (root * resistive)))
     return np.array([miss for miss, _ in rows]), np.array([gradient for _, gradient in rows])

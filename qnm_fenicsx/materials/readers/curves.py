@@ -6,7 +6,7 @@ from functools import partial
 from itertools import pairwise
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+import scipy
 
 from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.materials.data import spelt
@@ -118,7 +118,9 @@ def curve_of(role: str, parts: list[Array], refuse_conflicts: bool = True) -> Cu
         )
     band = float(frequencies[0]), float(frequencies[-1])
     # It never overshoots, so a loss that is not negative stays so.
-    return Curve(role, band, PchipInterpolator(frequencies, values), frequencies, values)
+    return Curve(
+        role, band, scipy.interpolate.PchipInterpolator(frequencies, values), frequencies, values
+    )
 
 
 def formula_curve(number: int, coefficients: list[float], ends: Sequence[float]) -> Curve:

@@ -14,6 +14,7 @@ from qnm_fenicsx.materials.data import MaterialData, spelt
 from qnm_fenicsx.materials.measured import MeasuredMedium, MeasuredSheet, measured
 from qnm_fenicsx.materials.readers.curves import Curve, table_curves
 from qnm_fenicsx.materials.readers.table import read_blocks
+from qnm_fenicsx.materials.readers.yaml_files import yaml_curves
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.reading.text import choose, located, read_text
 
@@ -48,8 +49,6 @@ def read_material(
     with located(path):
         text = read_text(path)
         if path.suffix.lower() in (".yml", ".yaml") or re.search(r"^DATA:\s*-", text, re.MULTILINE):
-            from qnm_fenicsx.materials.readers.yaml_files import yaml_curves
-
             if columns is not None or unit is not None:
                 raise InputError("columns and unit are for plain tables: a YAML file needs neither")
             curves = yaml_curves(text)
