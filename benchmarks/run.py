@@ -1,10 +1,11 @@
-"""The speed table: `python benchmarks/run.py [peer] [ranks] [methods] [scaling]`, by default all.
+"""The speed table: `python benchmarks/run.py [PART ...]`, by default all of `PARTS`.
 
 The name of a case runs that one against the peer.
 Every time is that of a whole process, with compiled forms cached. Ours is the median of several
 runs, but for the long ones. Run it on an idle machine.
 """
 
+import compileall
 import os
 import subprocess
 import sys
@@ -170,11 +171,23 @@ def scaling() -> None:
     )
 
 
+def eigensolvers() -> None:
+    subprocess.run([sys.executable, ROOT / "benchmarks" / "eigensolvers.py"], check=True)
+
+
 REFINEMENT = 8.0  # gives ten times the strip's unknowns
-PARTS = {"peer": against_peer, "ranks": over_ranks, "methods": over_methods, "scaling": scaling}
+PARTS = {
+    "peer": against_peer,
+    "ranks": over_ranks,
+    "methods": over_methods,
+    "scaling": scaling,
+    "eigensolvers": eigensolvers,
+}
 
 if __name__ == "__main__":
     os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+    # An installed package has its bytecode, as the peer does; a checkout may not.
+    compileall.compile_dir(ROOT / "qnm_fenicsx", quiet=1)
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
     known = PARTS | {
         case: partial(against_peer, case)

@@ -26,7 +26,7 @@ assert abs(plasmons[24].frequency / THz - (22.493767 + 0.002113j)) < 5e-5
 # %% [markdown]
 # ## Quasinormal and spurious modes
 #
-# The absorbing layers have modes of their own. They decay fast, so the default `min_q` of 5 keeps
+# The PMLs have modes of their own. They decay fast, so the default `min_q` of 5 keeps
 # them out of the search. A lower one brings them in, and `kind` tells them from the plasmons.
 
 # %%

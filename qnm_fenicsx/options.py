@@ -60,7 +60,7 @@ class MeshOptions:
 class SolverOptions:
     """Overrides of the solver.
 
-    petsc: options for the factorisation, as {"mat_mumps_icntl_14": 50}.
+    petsc: options for MUMPS and SLEPc, as {"mat_mumps_icntl_14": 50}.
     team_size: ranks that share one factorisation; by default 1 for small problems, else all.
     max_memory: in bytes, over all ranks; by default what the machines have free.
     max_unknowns, max_points, max_poles, max_modes: limits that turn a slip into a quick error.
