@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from qnm_fenicsx.results.tables import Tabular
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.results.modes import Modes
+from qnm_fenicsx.results.tables import Tabular
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,0 +1,1 @@
+"""Modes, fields and spectra, as the user sees them."""

@@ -1,0 +1,69 @@
+"""Fields and single modes, as the user sees them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from qnm_fenicsx.materials.tensors import Array
+from qnm_fenicsx.modal.field import MeshField
+from qnm_fenicsx.modal.mode_set import quality_factor
+from qnm_fenicsx.response.emitters import mode_volume
+from qnm_fenicsx.storage.paraview import export_field
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Field:
+    """E and H in SI, with their Bloch phase. Every method is collective."""
+
+    frequency: complex
+    _field: MeshField
+
+    @property
+    def function(self) -> Any:
+        """The envelope as a `dolfinx.fem.Function`, without any background wave."""
+        return self._field.problem.space.function(self._field.vector)
+
+    def electric(self, points: ArrayLike) -> Array:
+        """(Ex, Ey, Ez) at points in metres, shaped (..., dimension)."""
+        return self._field.at(points)[..., :3]
+
+    def magnetic(self, points: ArrayLike) -> Array:
+        """(Hx, Hy, Hz) at points in metres, shaped (..., dimension)."""
+        return self._field.at(points)[..., 3:]
+
+    def plot(self, component: str = "|E|", **options: Any) -> Any:
+        """A picture of "Ex" … "Hz", "|E|" or "|H|"; see `plotting.fields.plot_field`."""
+        from qnm_fenicsx.plotting.fields import plot_field
+
+        return plot_field(self._field, component, **options)
+
+    def export(self, path: str | PathLike[str]) -> None:
+        """Write E and H, real and imaginary parts, as a .pvd file for ParaView."""
+        export_field(self._field, path)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Mode(Field):
+    """A normalised mode. `frequency` is complex, in Hz, with Im > 0 for decay.
+
+    kind: "qnm" for a physical mode; "pml" for one of the PMLs; "mesh" for one that the
+        mesh does not resolve, as at a metal's corner or near a material's resonance.
+    """
+
+    kind: str
+    residual: float
+    left: Field
+
+    @property
+    def q(self) -> float:
+        return float(quality_factor(self.frequency))
+
+    def volume(self, point: Sequence[float], direction: Sequence[complex]) -> complex:
+        """The complex mode volume 1 / (2 ε₀ ε (u·E)(u·E_left)) at a point, in m² (2D) or m³."""
+        return mode_volume(self._field, self.left._field, point, direction)
+
+    def __repr__(self) -> str:
+        return f"Mode({self.frequency / 1e12:.9g} THz, Q={self.q:.6g}, kind={self.kind!r})"
