@@ -3,6 +3,7 @@
 import os
 import shlex
 import shutil
+import sys
 import sysconfig
 import warnings
 from functools import cache
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from qnm_fenicsx.errors import SolveError
+from qnm_fenicsx.process import interrupt_deferred
 
 GMSH_PACKAGES = (
     "libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libxrender1 libxfixes3 "
@@ -42,7 +44,8 @@ def _wrong_stack(cause: str, docker: str = _OWN_IMAGE) -> SolveError:
 
 def _load(module: str, name: str) -> Any:
     try:
-        return import_module(module)
+        with interrupt_deferred():
+            return import_module(module)
     except (ImportError, OSError, RuntimeError) as error:
         reason = str(error).partition("\n")[0]
         raise _wrong_stack(f"{name} is missing or cannot be loaded ({reason}).") from None
@@ -81,10 +84,22 @@ def require_mpi() -> Any:
     return mpi.COMM_WORLD
 
 
+def _end_all_ranks_on_errors() -> None:
+    """Python would wait for the other ranks as it exits, while they wait for this one."""
+    report = sys.excepthook
+
+    def hook(kind: type[BaseException], error: BaseException, traceback: Any) -> None:
+        report(kind, error, traceback)
+        import_module("mpi4py.run").set_abort_status(error)
+
+    sys.excepthook = hook
+
+
 @cache
 def require_stack() -> None:
     """Load MPI, a complex PETSc, SLEPc, DOLFINx and gmsh, or say how to get them."""
-    require_mpi()
+    if require_mpi().size > 1:
+        _end_all_ranks_on_errors()
     if _load("petsc4py.PETSc", "PETSc, which comes with DOLFINx,").ScalarType(0).dtype.kind != "c":
         raise _wrong_stack(
             "PETSc is built for real scalars, but quasinormal modes need complex ones.",

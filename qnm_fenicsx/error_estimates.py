@@ -32,8 +32,11 @@ def improved(resolution: Resolution) -> MeshOptions:
     )
 
 
-def checked_modes(modes: Modes, better: Modes) -> tuple[Modes, float]:
-    """A mode that is not physical in both models has an infinite error."""
+def checked_modes(modes: Modes, better: Modes, unmended: float = 0.0) -> tuple[Modes, float]:
+    """A mode that is not physical in both models has an infinite error.
+
+    `unmended` is the error that the model's own checks found, which the better one may share.
+    """
     f, physical, others = (
         modes.frequencies,
         modes.mode_set.kinds == "qnm",
@@ -43,7 +46,7 @@ def checked_modes(modes: Modes, better: Modes) -> tuple[Modes, float]:
     twins = np.full(len(f), complex("nan+nanj"))
     twins[np.flatnonzero(physical)[partners >= 0]] = others[partners[partners >= 0]]
     # Both may err alike by chance, but hardly by more than the better one aims at.
-    floor = better.mode_set.problem.grid.accuracy
+    floor = better.mode_set.problem.grid.accuracy + unmended
     shift = np.nan_to_num(SAFETY * np.abs(f - twins) / np.abs(f) + floor, nan=np.inf)
     with np.errstate(divide="ignore", invalid="ignore"):
         widths = SAFETY * np.abs((f - twins).imag)
@@ -52,7 +55,9 @@ def checked_modes(modes: Modes, better: Modes) -> tuple[Modes, float]:
     return Modes(checked), float(shift[physical].max(initial=0))
 
 
-def checked_spectrum(spectrum: Spectrum, better: Spectrum) -> tuple[Spectrum, float]:
+def checked_spectrum(
+    spectrum: Spectrum, better: Spectrum, unmended: float
+) -> tuple[Spectrum, float]:
     errors, worst = {}, 0.0
     truncation = sum(c for name, c in spectrum.columns.items() if name.startswith("truncation"))
     for name, power in spectrum.columns.items():
@@ -63,7 +68,7 @@ def checked_spectrum(spectrum: Spectrum, better: Spectrum) -> tuple[Spectrum, fl
             error = (
                 SAFETY * difference
                 + 0.5 * np.nanmedian(difference)
-                + truncation * power.astype(bool)
+                + (truncation + unmended) * power.astype(bool)
             )
             errors[f"{name}_error"] = error
             if "_order_" not in name:

@@ -1,7 +1,10 @@
 """The size of a problem, and refusing one that will not fit."""
 
 import os
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import product
 from math import comb
 from pathlib import Path
 
@@ -11,6 +14,11 @@ from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.options import SolverOptions
 
 BYTES_PER_RANK = 0.25e9  # of the libraries
+# Where versions 2 and 1 keep their limits.
+CONTROL_GROUPS = (
+    ("/sys/fs/cgroup", "memory.max"),
+    ("/sys/fs/cgroup/memory", "memory.limit_in_bytes"),
+)
 
 
 @dataclass(frozen=True)
@@ -61,17 +69,26 @@ def estimate(
 
 
 def free_memory(comm: MPI.Comm) -> float:
-    """Of all the machines that the ranks run on, within any limit on their container."""
+    """Of all the machines that the ranks run on, within any limit on their container or job."""
     free = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     if (meminfo := Path("/proc/meminfo")).exists():
         lines = dict(line.split(":") for line in meminfo.read_text().splitlines())
         free = 1024 * float(lines.get("MemAvailable", lines["MemTotal"]).split()[0])
-    for limit in map(
-        Path, ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-    ):
-        if limit.exists() and (text := limit.read_text().strip()).isdigit():
-            free = min(free, float(text))
+    free = min([free, *_group_limits()])
     return sum(dict(comm.allgather((MPI.Get_processor_name(), free))).values())
+
+
+def _group_limits() -> Iterator[float]:
+    """Of this process's control groups and all above them, as containers and batch jobs set."""
+    own = Path("/proc/self/cgroup")
+    groups = (
+        [line.split(":", 2)[-1] for line in own.read_text().splitlines()] if own.exists() else []
+    )
+    for group, (tree, name) in product(["/", *groups], CONTROL_GROUPS):
+        for folder in (Path(group), *Path(group).parents):
+            limit = Path(f"{tree}{folder}", name)
+            with suppress(OSError, ValueError):  # no such file, or "max"
+                yield float(limit.read_text())
 
 
 def admit(size: Size, options: SolverOptions, free: float) -> None:

@@ -141,7 +141,7 @@ class Model:
         are vectors, shaped (..., 3), and it is in W/sr.
         """
         request = self._request(positive("frequency", frequency), harmonic, "full-wave")
-        return self.stages.response(request).far_field(directions)
+        return self.stages.far_field(request, directions)
 
     def with_errors(self, tolerance: float | None = None) -> "Model":
         """A model whose results carry the mesh's and the PMLs' error, as `*_error` columns.
@@ -260,7 +260,9 @@ class CheckedModel(Model):
             lambda model: model.spectrum(frequencies, **options), _estimates().checked_spectrum
         )
 
-    def _climb[T](self, solve: Callable[[Model], T], check: Callable[[T, T], tuple[T, float]]) -> T:
+    def _climb[T](
+        self, solve: Callable[[Model], T], check: Callable[[T, T, float], tuple[T, float]]
+    ) -> T:
         result, worst = solve(self._rung(0)), np.inf
         for level in range(1, MOST_LEVELS + 1):
             try:
@@ -269,7 +271,7 @@ class CheckedModel(Model):
                 raise InputError(
                     f"the finer model for the error estimate failed: {error}"
                 ) from error
-            checked, worst = check(result, better)
+            checked, worst = check(result, better, self._rung(level - 1).stages.unmended)
             if self.tolerance is None or worst <= self.tolerance:
                 return checked
             result = better

@@ -1,14 +1,23 @@
 """The one way of failing, of warning, and of forming groups under MPI."""
 
+import math
+import os
+import sys
+import time
+import traceback
 import warnings
+from array import array
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
 from qnm_fenicsx.errors import AccuracyWarning, SolveError
+
+# How long a rank that failed waits for the others to fail too, before it aborts them.
+GRACE_SECONDS = 3.0
 
 
 @contextmanager
@@ -24,6 +33,51 @@ def together(comm: MPI.Comm) -> Iterator[None]:
         return
     shared = comm.bcast(_portable(failure) if comm.rank == failed else None, root=failed)
     raise failure if failure is not None and comm.rank == failed else shared
+
+
+def first_to_fail(
+    control: MPI.Comm, failure: BaseException | None, give_up: Callable[[BaseException], int]
+) -> int:
+    """The lowest rank with a failure, or the size if there is none.
+
+    If the others do not come, they are waiting for this rank elsewhere. Then `give_up` reports the
+    failure, and the whole job ends with the status that it returns.
+    """
+    first = array("i", [control.size if failure is None else control.rank])
+    request = control.Iallreduce(MPI.IN_PLACE, first, MPI.MIN)
+    # Staggered, so that the first to give up ends the others before they report too.
+    deadline = time.monotonic() + GRACE_SECONDS + math.log2(1 + control.rank)
+    while not request.Test():
+        if failure is not None and time.monotonic() > deadline:
+            status = give_up(failure)
+            # The launcher drops output that it has not passed on, and MPI adds its own message.
+            time.sleep(0.2)
+            with suppress(OSError):
+                os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+            MPI.COMM_WORLD.Abort(status)
+        time.sleep(0.001)
+    return first[0]
+
+
+@contextmanager
+def in_step(comm: MPI.Comm) -> Iterator[None]:
+    """As `together`, for the user's own code, which may use `comm`."""
+
+    def give_up(error: BaseException) -> int:
+        traceback.print_exception(error)
+        sys.stderr.flush()
+        return 1
+
+    control, failure = comm.Dup(), None
+    try:
+        yield
+    except Exception as error:
+        failure = error
+    first_to_fail(control, failure, give_up)
+    control.Free()
+    with together(comm):
+        if failure is not None:
+            raise failure
 
 
 def _portable(error: Exception | None) -> Exception | None:

@@ -1,6 +1,6 @@
 """The mesh, the matrices, the modes and the responses of one model, each made when first needed."""
 
-import os
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
@@ -8,25 +8,31 @@ from os import PathLike
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from qnm_fenicsx import limits, validation
+from qnm_fenicsx import improvement, limits, validation
 from qnm_fenicsx.bands import Band
 from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.geometry.bloch import Prism
 from qnm_fenicsx.geometry.light import Dipole
 from qnm_fenicsx.geometry.mirrors import own_mirrors, why_not_mirrored
 from qnm_fenicsx.geometry.structure import Structure
+from qnm_fenicsx.improvement import Outcome
+from qnm_fenicsx.materials.tensors import Array
+from qnm_fenicsx.maxwell.indicators import Faults
 from qnm_fenicsx.maxwell.problem import Problem
 from qnm_fenicsx.meshing.building import build_mesh, dimension_of, reached_accuracy
+from qnm_fenicsx.meshing.corners import ill_posed_corners
 from qnm_fenicsx.meshing.discretisation import Discretisation
-from qnm_fenicsx.meshing.exterior import stretch_factor
+from qnm_fenicsx.meshing.exterior import backward_wave_warnings, stretch_factor
+from qnm_fenicsx.meshing.refining import refined
 from qnm_fenicsx.meshing.resolution import Resolution
 from qnm_fenicsx.meshing.simplices import keys_of
-from qnm_fenicsx.modal.mode_set import quality_factor
+from qnm_fenicsx.modal.checks import mode_faults
+from qnm_fenicsx.modal.mode_set import ModeSet, quality_factor
 from qnm_fenicsx.modal.search import ModeSearch, group_size
 from qnm_fenicsx.options import MeshOptions, SolverOptions
 from qnm_fenicsx.parallel import on_root, warn
+from qnm_fenicsx.process import one_thread
 from qnm_fenicsx.response.request import Request
 from qnm_fenicsx.response.response import Response
 from qnm_fenicsx.results.fields import Field
@@ -57,7 +63,6 @@ class Stages:
 
     def __post_init__(self) -> None:
         structure, light, mesh = self.structure, self.light, self.mesh
-        limit_threads()
         for message in validation.check_materials(structure, self.bands, self.solver.max_poles):
             warn(self.comm, message)
         dimension = structure.dimension or on_root(self.comm, lambda: dimension_of(structure))
@@ -79,6 +84,8 @@ class Stages:
             structure, dimension, self.bands, self.min_q, bloch, self.kind != "TE", mesh, sources
         )
         self._variant: Stages | None = None
+        self._is_stored, self._doubts = False, list[str]()
+        self.unmended = 0.0  # the error that the last result's checks found, if they failed
 
     def _estimate(
         self, entities: list[float], degree: int, mirror_axes: tuple[int, ...]
@@ -93,7 +100,10 @@ class Stages:
 
     @cached_property
     def grid(self) -> Discretisation:
-        resolution, free = self.resolution, limits.free_memory(self.comm)
+        return self._meshed(self.resolution)
+
+    def _meshed(self, resolution: Resolution) -> Discretisation:
+        free = limits.free_memory(self.comm)
 
         def admit(cells: float) -> None:
             entities = limits.typical_entities(
@@ -107,6 +117,7 @@ class Stages:
         accuracy = reached_accuracy(cells, resolution, unit)
         if accuracy > max(COARSE, 10 * resolution.accuracy):
             warn(self.comm, f"the mesh is coarse for this band: expect errors of {accuracy:.0%}")
+        self._doubts = list(backward_wave_warnings(resolution))
         stretch, mirrors = stretch_factor(resolution.min_q), dict(resolution.options.mirrors)
         return Discretisation(
             cells,
@@ -122,11 +133,14 @@ class Stages:
 
     @cached_property
     def size(self) -> limits.Size:
-        cells = self.grid.cells
+        return self._size_of(self.grid)
+
+    def _size_of(self, grid: Discretisation) -> limits.Size:
+        cells = grid.cells
         corners = range(cells.dimension + 1)
         keys = (keys_of(cells.vertices[:, list(combinations(corners, n))]) for n in corners[1:])
         entities: list[float] = [*(len(np.unique(key)) for key in keys), len(cells)]
-        return self._estimate(entities, self.grid.degree, self.grid.mirror_axes)
+        return self._estimate(entities, grid.degree, grid.mirror_axes)
 
     @cached_property
     def problem(self) -> Problem:
@@ -137,49 +151,132 @@ class Stages:
     def search(self) -> ModeSearch:
         return ModeSearch(self.problem, self.solver, self.resolution.min_q)
 
+    @one_thread()
     def modes(self, bands: tuple[Band, ...]) -> Modes:
-        return Modes(self.search.modes(bands))
+        def solve() -> Outcome[ModeSet]:
+            modes = self.search.modes(bands)
+            allowed = improvement.allowed_in_frequency(self.grid.accuracy)
+            faults = mode_faults(self.search.indicators, modes, allowed)
+            return Outcome(modes, faults, allowed, self.search.doubts(modes))
 
+        frequencies = np.concatenate([np.geomspace(*band, 33) for band in bands])
+        most = min(improvement.MOST_MODE_ROUNDS, improvement.MOST_ROUNDS[self.resolution.dimension])
+        return self._listed(self._checked(solve, frequencies, most, "the modes' frequencies or Q"))
+
+    def _listed(self, modes: ModeSet) -> Modes:
+        if self.light is None and self.resolution.dimension == 2:
+            kinds = self.search.classifier.polarizations(modes.pairs.right)
+            modes = modes.with_columns(polarization=kinds)
+        return Modes(modes)
+
+    @one_thread()
     def load(self, path: str | PathLike[str]) -> Modes:
         stored = StoredModes(self.comm, path)
-        stored.check_fits(self.resolution, self.kind)
-        for name in ("size", "problem", "search"):
-            self.__dict__.pop(name, None)
-        self.grid = stored.grid
+        # With no light, the first release found and stored the TM modes alone.
+        is_half = self.light is None and (self.kind, stored.grid.kind) == ("both", "TM")
+        stored.check_fits(self.resolution, "TM" if is_half else self.kind)
+        self._use(stored.grid)
+        self._is_stored = True
         modes = stored.read(self.problem, self.solver)
+        if is_half:
+            modes = replace(modes, notes=(*modes.notes, f"{path} holds the TM modes alone"))
         if modes.min_q <= self.min_q:
             is_wanted = np.abs(quality_factor(modes.frequencies)) >= self.min_q
             self.search.found.append(replace(modes[is_wanted], bands=modes.bands))
-        return Modes(modes)
+        return self._listed(modes)
+
+    def _use(self, grid: Discretisation) -> None:
+        for name in ("size", "problem", "search"):
+            self.__dict__.pop(name, None)
+        self.grid = grid
 
     def spectrum(self, request: Request) -> Spectrum:
-        columns, amplitudes, found = self.response(request).spectrum()
+        columns, amplitudes, found = self._respond(request, Response.spectrum)
         modes, dimension = None if found is None else Modes(found), self.resolution.dimension
         details = request.method, request.harmonic, modes, dimension, self.comm
         return Spectrum(columns, *details, amplitudes)
 
     def field(self, request: Request) -> Field:
-        field = self.response(request).field()
+        field = self._respond(request, Response.field)
         return Field(field.frequency, field)
 
-    def response(self, request: Request) -> Response:
+    def far_field(self, request: Request, directions: Any) -> Array:
+        return self._respond(request, lambda response: response.far_field(directions))
+
+    @one_thread()
+    def _respond[T](self, request: Request, wanted: Callable[[Response], T]) -> T:
+        stages = self._lit(request)
+
+        def solve() -> Outcome[T]:
+            response = Response(stages.search, self.light, request, self.bands)
+            result, allowed = wanted(response), improvement.allowed_in_power(stages.grid.accuracy)
+            return Outcome(result, response.faults, allowed, response.doubts)
+
+        frequencies = np.outer([1, request.harmonic or 1], request.frequencies).ravel()
+        most = improvement.MOST_ROUNDS[self.resolution.dimension]
+        result = Stages._checked(stages, solve, frequencies, most, "the powers and fields")
+        self.unmended = stages.unmended
+        return result
+
+    def _checked[T](
+        self, solve: Callable[[], Outcome[T]], frequencies: Array, most: int, subject: str
+    ) -> T:
+        """Solve, and improve the mesh until the checks pass; or else say what is left."""
+        corners = list(ill_posed_corners(self.grid, self.resolution, frequencies))
+        limit = "The mesh of the stored modes was kept" * self._is_stored
+        for remaining in range(0 if corners or limit else most, -1, -1):
+            outcome: Outcome[Any] = solve()
+            # Ranks must agree on every branch, whatever their rounding.
+            faults = self.comm.bcast(outcome.faults)
+            if faults.worst <= outcome.allowed or not remaining:
+                break
+            if limit := self._improve(faults, outcome.allowed):
+                break
+            outcome = replace(outcome, result=None)  # with the old matrices
+        self.unmended = faults.worst * bool(
+            corners or self._doubts or faults.worst > outcome.allowed
+        )
+        doubts = corners + outcome.doubts + self._doubts
+        if faults.worst > outcome.allowed and not corners:
+            limit = limit or "Improving it unasked was not enough"
+            doubts.append(
+                improvement.complaint(self.problem, faults, outcome.allowed, subject, limit)
+            )
+        for message in doubts:
+            warn(self.comm, message)
+        return outcome.result
+
+    def _improve(self, faults: Faults, allowed: float) -> str:
+        """Returns why it could not, if so."""
+        resolution = self.resolution
+        is_absorber = faults.echo > faults.unresolved or faults.unresolved <= allowed
+        try:
+            if is_absorber and resolution.pml_level < improvement.MOST_PML_LEVEL:
+                resolution = replace(resolution, pml_level=resolution.pml_level + 1)
+                grid = self._meshed(resolution)
+            elif faults.unresolved > allowed:
+                marked = improvement.cells_to_split(faults, allowed)
+                grid = refined(self.grid, marked, self.problem.periods)
+            else:
+                return "Thicker layers did not help"
+            limits.admit(self._size_of(grid), self.solver, limits.free_memory(self.comm))
+        except InputError:
+            return "A better mesh would pass the solver's max_memory or max_unknowns"
+        self.resolution = resolution
+        self._use(grid)
+        return ""
+
+    def _lit(self, request: Request) -> "Stages":
         """At the light's angle, whatever the modes' Bloch vector.
 
         Under a dispersive prism, a harmonic needs its own, as it keeps the pump's wave vector.
         """
-        stages, harmonic = self, self.harmonic
         if self.bloch_vector is not None:
-            stages = self._variant = self._variant or replace(self, bloch_vector=None)
-            return stages.response(request)
-        if request.harmonic and self.resolution.bloch.prism:
-            harmonic = request.harmonic, request.seam(self.bands)
-            if self._variant is None or self._variant.harmonic != harmonic:
-                self._variant = replace(self, harmonic=harmonic)
-            stages = self._variant
-        return Response(stages.search, self.light, request, self.bands)
-
-
-def limit_threads() -> None:
-    """BLAS would start a thread for each core on every rank, which slows these small products."""
-    if not any(name in os.environ for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS")):
-        threadpool_limits(1, user_api="blas")
+            self._variant = self._variant or replace(self, bloch_vector=None)
+            return Stages._lit(self._variant, request)
+        if not (request.harmonic and self.resolution.bloch.prism):
+            return self
+        harmonic = request.harmonic, request.seam(self.bands)
+        if self._variant is None or self._variant.harmonic != harmonic:
+            self._variant = replace(self, harmonic=harmonic)
+        return self._variant

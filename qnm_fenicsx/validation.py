@@ -107,7 +107,7 @@ def kind_of(structure: Structure, dimension: int, light: Any, along_z: bool) -> 
     if isinstance(light, Dipole):
         in_plane, across = bool(np.any(light.moment[:2])), bool(light.moment[2])
     elif light is None:
-        in_plane, across = True, False
+        in_plane = across = True
     else:
         in_plane, across = light.jones != 0
         along_z |= abs(np.sin(light.azimuth)) > VANISHING

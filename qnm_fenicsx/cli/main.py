@@ -2,32 +2,55 @@
 
 import argparse
 import gc
-import math
 import os
+import signal
 import sys
 import time
 import traceback
-from array import array
 from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout, suppress
 from pathlib import Path
+from threading import current_thread, main_thread
 from typing import Any, NoReturn
 
 from qnm_fenicsx.environment import launched_rank, require_mpi
 from qnm_fenicsx.errors import InputError, QnmError
 from qnm_fenicsx.options import METHODS
+from qnm_fenicsx.process import THREAD_VARIABLES
 from qnm_fenicsx.reading.text import choose, located
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
-# How long a rank that failed waits for the others to fail too, before it aborts them.
-GRACE_SECONDS = 3.0
+_interrupts: list[int] = []
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    # A library may turn Ctrl-C into an error of its own, so it is counted here.
+    def interrupt(number: int, _: Any) -> None:
+        _interrupts.append(number)
+        raise KeyboardInterrupt
+
+    _interrupts.clear()
+    before = signal.getsignal(signal.SIGINT)
+    is_ours = before is signal.default_int_handler and current_thread() is main_thread()
+    try:
+        if is_ours:
+            signal.signal(signal.SIGINT, interrupt)
+        return _main(argv)
+    except BaseException:
+        if not _interrupts:
+            raise
+        if launched_rank() == 0:
+            _report(KeyboardInterrupt())
+        return _status(KeyboardInterrupt())
+    finally:
+        if is_ours:
+            signal.signal(signal.SIGINT, before)
+
+
+def _main(argv: Sequence[str] | None) -> int:
     # BLAS would start a thread per core on every rank. It reads these as NumPy loads.
-    threads = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
-    if not any(name in os.environ for name in threads):
-        os.environ.update(dict.fromkeys(threads, "1"))
+    if not any(name in os.environ for name in THREAD_VARIABLES):
+        os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
     # Results are files, so no window may open, and no display is needed.
     os.environ["MPLBACKEND"] = "agg"
     is_first = launched_rank() == 0
@@ -79,7 +102,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="qnm-fenicsx",
         description="Quasinormal modes and harmonic generation of resonators with 2D materials.",
-        epilog="Exit status: 0 done, 2 bad input, 1 a solve or the installation failed.",
+        epilog="Exit status: 0 done, 2 bad input, 1 a failed solve or installation, 130 Ctrl-C.",
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
     commands = parser.add_subparsers(dest="command", required=True)
@@ -149,7 +172,11 @@ def _example(name: str | None, target: Path | None) -> None:
 
 def _on_all_ranks(world: Any, job: Callable[[], None], debug: bool) -> int:
     """Run `job`. Whichever ranks it fails on, one reports, and all end with the same status."""
-    from mpi4py import MPI
+    from qnm_fenicsx.parallel import first_to_fail
+
+    def give_up(error: BaseException) -> int:
+        _report(error, debug)
+        return _status(error)
 
     # The other ranks may be inside a collective call on `world` when this one fails.
     control = world.Dup()
@@ -158,30 +185,12 @@ def _on_all_ranks(world: Any, job: Callable[[], None], debug: bool) -> int:
         job()
     except (Exception, KeyboardInterrupt) as error:
         failure = error
-    first_failed = array("i", [world.size if failure is None else world.rank])
-    request = control.Iallreduce(MPI.IN_PLACE, first_failed, MPI.MIN)
-    # Staggered, so that the first to give up ends the others before they report too.
-    deadline = time.monotonic() + GRACE_SECONDS + math.log2(1 + world.rank)
-    while not request.Test():
-        if failure is not None and time.monotonic() > deadline:
-            _report(failure, debug)
-            _abort(world, _status(failure))
-        time.sleep(0.001)
-    status = 0
-    if first_failed[0] < world.size:
-        if failure is not None and world.rank == first_failed[0]:
-            _report(failure, debug)
-        status = control.bcast(failure and _status(failure), root=first_failed[0])
+    failure = KeyboardInterrupt() if _interrupts else failure
+    first, status = first_to_fail(control, failure, give_up), 0
+    if first < world.size:
+        status = control.bcast(give_up(failure) if failure and world.rank == first else 0, first)
     control.Free()
     return status
-
-
-def _abort(world: Any, status: int) -> None:
-    # The launcher drops output that it has not passed on yet, and MPI adds a message of its own.
-    time.sleep(0.2)
-    with suppress(OSError):
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
-    world.Abort(status)
 
 
 def _status(error: BaseException) -> int:

@@ -19,6 +19,7 @@ from qnm_fenicsx.fem.space import Space
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.meshing.simplices import quadrature_rule
 from qnm_fenicsx.parallel import on_root
+from qnm_fenicsx.process import interrupt_deferred
 from qnm_fenicsx.solvers.cellwise import CellwiseProduct
 
 COMPILE_SECONDS = 300  # for which one process waits while another compiles the same form
@@ -170,7 +171,8 @@ class Assembler:
     def _compile(self, form: Any) -> Any:
         options = {"cffi_extra_compile_args": _compiler_flags(), "timeout": COMPILE_SECONDS}
         try:
-            return dolfinx.fem.form(form, dtype=np.complex128, jit_options=options)
+            with interrupt_deferred():
+                return dolfinx.fem.form(form, dtype=np.complex128, jit_options=options)
         except Exception as error:
             on_root(self.space.comm, require_compiler)
             raise SolveError(f"a form could not be compiled: {error}") from error

@@ -49,7 +49,7 @@ def cell_patches(space: Space, where: Array, degree: int) -> list[Patch]:
     ]
 
 
-def _tabulate(space: Space, points: Array) -> Array:
+def tabulate(space: Space, points: Array) -> Array:
     """Reference values of the basis, (channels, points, basis), as `_mappings` expects them."""
     blocks = []
     for element in space.elements:
@@ -88,6 +88,12 @@ def _mappings(space: Space, jacobians: Array, inverses: Array, volumes: Array) -
     return np.concatenate(blocks, axis=2)
 
 
+def mappings_at(space: Space, jacobians: Array) -> tuple[Array, Array]:
+    """Those mappings, and the determinants."""
+    inverses, volumes = _inverted(jacobians)
+    return _mappings(space, jacobians, inverses, volumes), volumes
+
+
 def _inverted(jacobians: Array) -> tuple[Array, Array]:
     """The inverses and the determinants."""
     cofactors = adjugates(jacobians)
@@ -101,13 +107,11 @@ def cell_factors(
     """The table and the weights of ∫ (v, ∇×v) · tensor · (e, ∇×e), for a `CellwiseProduct`."""
     cells, dimension = space.cells[numbers], space.cells.dimension
     points, weights = quadrature(dimension, degree)
-    table = _tabulate(space, points)
+    table = tabulate(space, points)
     where = points[: 1 if cells.order == 1 else None]
     jacobians = cells.jacobians(where).swapaxes(0, 1).reshape(-1, dimension, dimension)
-    inverses, volumes = _inverted(jacobians)
-    maps = _mappings(space, jacobians, inverses, volumes).reshape(
-        len(where), len(cells), 6, len(table)
-    )
+    maps, volumes = mappings_at(space, jacobians)
+    maps = maps.reshape(len(where), len(cells), 6, len(table))
     sizes = weights[:, None] * np.abs(volumes).reshape(len(where), len(cells))
     reaches = summed(space.comm, maps.any(axis=(0, 1)).astype(int))
     couples = summed(space.comm, tensors.any(axis=0).astype(int))
@@ -127,9 +131,9 @@ class Sampler:
     def __init__(self, space: Space, patches: Sequence[Patch], with_curl: bool = False) -> None:
         self.space, dimension = space, space.cells.dimension
         self.patches = patches = [patch for patch in patches if len(patch.cells)]
-        self._tables = [_tabulate(space, patch.points) for patch in patches]
+        self._tables = [tabulate(space, patch.points) for patch in patches]
         parts = [self._geometry(patch) for patch in patches]
-        channels = len(_tabulate(space, np.zeros((1, dimension))))
+        channels = len(tabulate(space, np.zeros((1, dimension))))
         blank = (
             np.zeros((0, dimension)),
             np.zeros(0),

@@ -58,7 +58,9 @@ class Medium(Material):
             if np.linalg.matrix_rank(tensor) < 3:
                 raise InputError(f"{name} must not be zero along any axis")
         if not all(isinstance(pole, Dispersion) and not pole.is_sheet for pole in self.poles):
-            raise InputError("the poles of a Medium must be Pole objects")
+            raise InputError(
+                "the poles of a Medium must be Pole objects, or other bulk dispersion terms"
+            )
         finite("chi3", self.chi3)
         self._set(epsilon_tensor=epsilon, mu_tensor=mu, chi2=as_rank_three("chi2", self.chi2))
         self._refuse_gain(**{key: has_negative_part(1j * epsilon)}, mu=has_negative_part(1j * mu))

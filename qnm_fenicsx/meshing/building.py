@@ -13,7 +13,7 @@ from qnm_fenicsx.materials.media import Medium, pec
 from qnm_fenicsx.materials.sheets import Sheet
 from qnm_fenicsx.meshing import importing
 from qnm_fenicsx.meshing.corners import resolve_singularities
-from qnm_fenicsx.meshing.domain import inner_box, length_unit, margin_of
+from qnm_fenicsx.meshing.domain import clearance, inner_box, length_unit, margin_of
 from qnm_fenicsx.meshing.drawing import draw
 from qnm_fenicsx.meshing.exterior import Exterior
 from qnm_fenicsx.meshing.extrusion import Slice, extrude, thin_corners
@@ -202,7 +202,13 @@ def _extend(
             facets = mesh.facets_on(axis, face) & ~np.isin(mesh.facet_tags, walls)
             if not facets.any():
                 continue
-            slices = exterior.vertical(face * unit, sign) if axis == height else exterior.lateral()
+            if axis == height:
+                # The mesh holds nothing finer than its facets there.
+                finest = np.ptp(mesh.facet_corners[facets], axis=1).max(axis=1).min() * unit
+                gap = max(clearance(resolution, face * unit), finest)
+                slices = exterior.vertical(face * unit, sign, gap)
+            else:
+                slices = exterior.lateral()
             admit(len(mesh) + int(facets.sum()) * mesh.dimension * len(slices))
             scaled = [Slice(s.thickness / unit, s.absorbs, s.material) for s in slices]
             mesh = extrude(mesh, facets, axis, sign, scaled)
@@ -210,7 +216,9 @@ def _extend(
     for interface, sheet in structure.stack.sheets:
         facets = mesh.facets_on(height, structure.stack.heights[interface] / unit)
         if not isinstance(structure.shapes, GmshGeometry):
-            facets &= mesh.stretched.any(axis=1, keepdims=True)
+            centres = mesh.corners.mean(axis=1)[:, :height]
+            is_beside = (centres < bounds[0, :height]) | (centres > bounds[1, :height])
+            facets &= is_beside.any(axis=1, keepdims=True)
         elif not facets.any():
             raise InputError(f"the mesh has no faces where the stack's sheet, {sheet.label}, lies")
         mesh = mesh.with_tags(facets & (mesh.facet_tags == BARE), materials.index(sheet))

@@ -1,36 +1,45 @@
 """How far to refine towards each singular point or curve."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
+from qnm_fenicsx.bands import in_terahertz
 from qnm_fenicsx.geometry.mirrors import mirror_planes
 from qnm_fenicsx.materials.media import Medium, pec
 from qnm_fenicsx.materials.tensors import Array
+from qnm_fenicsx.meshing.discretisation import Discretisation
 from qnm_fenicsx.meshing.grading import grade, line, quarter_points
 from qnm_fenicsx.meshing.resolution import Resolution
 from qnm_fenicsx.meshing.simplices import Simplices, facet_vertices
 from qnm_fenicsx.meshing.singularities import WALL, Ridge, find_ridges
+from qnm_fenicsx.meshing.wedges import exponents
 
 # The constant of the error law in `_relative_size`, measured on strips and disks.
 # In 3D the cells at an edge are quarter-point ones, which need four levels fewer.
 CONSTANT = {2: 2.0, 3: 0.01}
+TIP_ERROR = 1e-4
+SMALLEST = 1e-7  # of the extent: in smaller cells, rounding shows
+# A wave that runs into a corner returns from the smallest cell h with the share h^(2 Re λ). Below
+# these Re λ, that passes a few per cent.
+LEAST_EXPONENT = {2: 0.1, 3: 0.3}
+CONDUCTOR = -1e9j  # a permittivity that stands for pec
+MOST_FREQUENCIES, MOST_NAMED = 64, 4  # at which corners are tested, and places in a message
 CUSP = 2e-3  # of the extent: the shortest cell at a cusp
 
 
 def resolve_singularities(mesh: Simplices, resolution: Resolution, periods: Array) -> Simplices:
-    mirrors = [
-        (axis, plane)
-        for axis in map("xyz".index, resolution.options.mirrors)
-        for plane in mirror_planes(axis, periods)
-    ]
+    mirrors = _planes(resolution.options.mirrors, periods)
     mesh = _line_plasmonic_faces(mesh, resolution)
     ridges = find_ridges(mesh, mirrors)
     if not ridges:
         return mesh
     scale = _smallest_extent(mesh, [axis for axis, _ in mirrors])
-    sizes = scale * np.array([_relative_size(ridge, resolution) for ridge in ridges])
+    wedges = _exponents(ridges, resolution, resolution.frequencies)
+    sizes = scale * np.array([_relative_size(r, resolution, wedges.get(r.sectors)) for r in ridges])
     vertices = np.array([ridge.vertices for ridge in ridges])
     mesh = grade(mesh, vertices, sizes)
     if mesh.dimension == 3:
@@ -39,10 +48,59 @@ def resolve_singularities(mesh: Simplices, resolution: Resolution, periods: Arra
     return replace(mesh, at_metal_corner=np.isin(mesh.vertices, metal).any(axis=1))
 
 
-def are_opposite(first: Array, second: Array, most_loss: float) -> Array:
-    """Whether −ε₁/ε₂ lies between about 1/3 and 3, with a phase of under `most_loss`."""
+def _planes(names: Iterable[str], periods: Array) -> list[tuple[int, float]]:
+    axes = map("xyz".index, names)
+    return [(axis, plane) for axis in axes for plane in mirror_planes(axis, periods)]
+
+
+def _exponents(ridges: list[Ridge], resolution: Resolution, frequencies: Array) -> dict[Any, Array]:
+    """By the sectors of each kind of corner that has a metal."""
+    materials: list[Any] = resolution.structure.materials
+    kinds = {r.sectors: r for r in ridges if r.sectors and resolution.has_plasmons}
+    return {
+        sectors: exponents(
+            [angle for angle, _ in sectors],
+            [
+                np.full(len(frequencies), CONDUCTOR)
+                if number == WALL
+                else materials[number].permittivity(frequencies)
+                for _, number in sectors
+            ],
+        )
+        for sectors, ridge in kinds.items()
+        if _has_metal(ridge, resolution)
+    }
+
+
+def ill_posed_corners(
+    grid: Discretisation, resolution: Resolution, frequencies: Array
+) -> Iterator[str]:
+    """Between opposite permittivities, waves run into a corner for ever, unless loss stops them."""
+    cells, periods = grid.cells, np.divide(resolution.structure.periods, grid.unit)
+    if not cells.at_metal_corner.any():
+        return
+    ridges = find_ridges(cells, _planes(grid.mirrors, periods))
+    frequencies = np.quantile(frequencies, np.linspace(0, 1, MOST_FREQUENCIES), method="nearest")
+    frequencies, places, failing = np.unique(frequencies), [], []
+    for sectors, powers in _exponents(ridges, resolution, frequencies).items():
+        is_wave = np.abs(powers.imag) > powers.real
+        if (fails := is_wave & (powers.real < LEAST_EXPONENT[cells.dimension])).any():
+            places += [grid.place(r.position) for r in ridges if r.sectors == sectors]
+            failing += [*frequencies[fails]]
+    if places := list(dict.fromkeys(places)):
+        others = f" and {len(places) - MOST_NAMED} more places" * (len(places) > MOST_NAMED)
+        yield (
+            f"the sharp corner at {', '.join(places[:MOST_NAMED])}{others} is ill posed from "
+            f"{in_terahertz((min(failing), max(failing)))}: between opposite permittivities, waves "
+            "run into it with too little loss to die, so the mesh sets the result, which may be "
+            "off by tens of per cent. Round the corner"
+        )
+
+
+def _are_opposite(first: Array, second: Array) -> Array:
+    """Whether −ε₁/ε₂ lies between about 1/3 and 3, with little enough loss for surface waves."""
     ratio = -first / second
-    return (np.abs(np.log(np.abs(ratio))) < np.log(3.5)) & (np.abs(np.angle(ratio)) < most_loss)
+    return (np.abs(np.log(np.abs(ratio))) < np.log(3.5)) & (np.abs(np.angle(ratio)) < 0.5)
 
 
 def _line_plasmonic_faces(mesh: Simplices, resolution: Resolution) -> Simplices:
@@ -60,7 +118,7 @@ def _line_plasmonic_faces(mesh: Simplices, resolution: Resolution) -> Simplices:
     }
     facets = np.zeros(keys.shape, dtype=bool)
     for first, second in combinations(epsilons, 2):
-        if are_opposite(epsilons[first], epsilons[second], 0.5).any():
+        if _are_opposite(epsilons[first], epsilons[second]).any():
             sides = [keys[inner & (mesh.material == number)] for number in (first, second)]
             facets |= np.isin(keys, np.intersect1d(*sides))
     if not facets.any():
@@ -87,7 +145,7 @@ def _has_metal(ridge: Ridge, resolution: Resolution) -> bool:
     return any(isinstance(m, Medium) and resolution.is_metal(m).any() for m in around)
 
 
-def _relative_size(ridge: Ridge, resolution: Resolution) -> float:
+def _relative_size(ridge: Ridge, resolution: Resolution, wedge: Array | None) -> float:
     """Where the potential goes as r^λ, cells of size h leave an error of constant · (h / p²)^2λ."""
     if resolution.has_plasmons:
         is_sharp = WALL in ridge.materials or _has_metal(ridge, resolution)
@@ -96,5 +154,10 @@ def _relative_size(ridge: Ridge, resolution: Resolution) -> float:
         exponent = 0.5 if pec in resolution.structure.materials else 1.0
     error = resolution.accuracy / resolution.options.refinement**2
     size = resolution.degree**2 * (error / CONSTANT[resolution.dimension]) ** (0.5 / exponent)
+    if wedge is not None and resolution.dimension == 2:
+        # A stronger singularity, as at a metal's tip, is followed as far as the powers need.
+        least = max(wedge.real.min(), LEAST_EXPONENT[2])
+        needed = (max(error, TIP_ERROR) / CONSTANT[2]) ** (0.5 / least)
+        size = min(size, max(resolution.degree**2 * needed, SMALLEST))
     # Towards a cusp, cells would get thin as the square of their length.
     return float(max(size, CUSP) if ridge.is_cusp else size)

@@ -3,9 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.meshing.simplices import MAGNETIC_WALL, Simplices
 from qnm_fenicsx.meshing.unfolding import mirror_facets
+
+_UNITS = ((1e-9, "nm"), (1e-6, "um"), (1e-3, "mm"), (1.0, "m"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +32,13 @@ class Discretisation:
     def splitting(self) -> float:
         """Modes whose frequencies differ by less than this share may be degenerate."""
         return 10 * self.accuracy
+
+    def place(self, point: Array) -> str:
+        """A point of the mesh, for a message."""
+        factor, name = next((u for u in _UNITS if self.unit < 1000 * u[0] * (1 - 1e-9)), _UNITS[-1])
+        # Adding 0 turns a rounded −0 into 0.
+        lengths = np.round(point, 6) * self.unit / factor + 0.0
+        return f"({', '.join(f'{length:.4g}' for length in lengths)}) {name}"
 
     def part(self, kept: int, periods: Array) -> "Discretisation":
         """With magnetic walls on all mirror planes but the first `kept`."""

@@ -2,10 +2,15 @@
 
 import numpy as np
 
+from qnm_fenicsx.geometry.structure import GmshGeometry
 from qnm_fenicsx.materials.media import Medium
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.meshing.resolution import Resolution
-from qnm_fenicsx.meshing.sizing import quantised
+
+
+def quantised(length: float) -> float:
+    """Rounded down to a fixed ladder, so that a slightly different band gives the same mesh."""
+    return float(2 ** (np.floor(16 * np.log2(length) + 0.123) / 16))
 
 
 def length_unit(length: float) -> float:
@@ -47,6 +52,16 @@ def inner_box(resolution: Resolution) -> Array:
     return box
 
 
+def clearance(resolution: Resolution, height: float) -> float:
+    """From a horizontal plane to the nearest shape or dipole; 0 for an imported geometry."""
+    structure = resolution.structure
+    spans = [shape.bounds[:, -1] for shape in structure.drawn]
+    spans += [source[[-1, -1]] for source in resolution.sources]
+    if isinstance(structure.shapes, GmshGeometry):
+        return 0.0
+    return min((max(low - height, height - high, 0) for low, high in spans), default=np.inf)
+
+
 def _vertical_end(resolution: Resolution, start: float, sign: int, margin: float) -> float:
     """The box stops at a metal, whose thin skin is far cheaper to extrude than to mesh."""
     stack = resolution.structure.stack
@@ -54,11 +69,18 @@ def _vertical_end(resolution: Resolution, start: float, sign: int, margin: float
     own = stack.media[stack.level_of(np.array(start - sign * tiny))]
     if isinstance(own, Medium) and resolution.is_opaque(own):
         margin = min(margin, 3 / resolution.wavenumber(own))
+    origin, has_near_field = start, bool(resolution.structure.drawn or resolution.sources)
     for height in stack.heights[::-sign]:
+        behind = stack.media[stack.level_of(np.array(height - sign * tiny))]
+        # Rays carry the near field undimmed through a hyperbolic layer, so the margin starts anew.
+        if has_near_field and sign * (height - origin) > tiny and resolution.is_hyperbolic(behind):
+            start = float(height)
         distance = sign * (height - start)
         beyond = stack.media[stack.level_of(np.array(height + sign * tiny))]
         if -tiny < distance < 1.3 * margin:
             stops = resolution.is_opaque(beyond) and (distance > tiny or beyond is not own)
-            if stops or distance > 0.7 * margin:
+            if stops or (distance > 0.7 * margin and not resolution.is_hyperbolic(beyond)):
                 return float(height)
+        elif distance > 0:
+            break
     return start + sign * margin

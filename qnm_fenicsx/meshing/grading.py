@@ -56,6 +56,12 @@ def line(mesh: Simplices, surface: Array) -> Simplices:
     return _cut(mesh, is_on[..., 0] & ~is_on[..., 1], RATIO)
 
 
+def halve(mesh: Simplices, cells: Array) -> Simplices:
+    """Cut every edge of the marked cells in the middle."""
+    pairs = mesh.vertices[:, _directed_edges(mesh.dimension)]
+    return _cut(mesh, cells[:, None] & (pairs[..., 0] < pairs[..., 1]), 0.5)
+
+
 def _halve_chords(mesh: Simplices, own: Array) -> Simplices:
     """Those edges that join two vertices of the edges `own`, and are not among them."""
     pairs = mesh.vertices[:, _directed_edges(mesh.dimension)]

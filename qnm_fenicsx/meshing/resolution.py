@@ -13,6 +13,7 @@ from qnm_fenicsx.materials.dispersion import Dispersion, undamped_resonances
 from qnm_fenicsx.materials.media import Medium, PerfectConductor
 from qnm_fenicsx.materials.sheets import Sheet
 from qnm_fenicsx.materials.tensors import Array
+from qnm_fenicsx.meshing.guides import guided_indices
 from qnm_fenicsx.options import MeshOptions
 from qnm_fenicsx.rational import Rational
 from qnm_fenicsx.units import IMPEDANCE, SPEED_OF_LIGHT
@@ -38,6 +39,7 @@ class Resolution:
     has_plasmons: bool  # false for 2D TE, whose field has no component across an interface
     options: MeshOptions
     sources: tuple[Array, ...] = ()  # points that the mesh must hold
+    pml_level: int = 0  # how often the PMLs have been found wanting
 
     @property
     def degree(self) -> int:
@@ -147,6 +149,38 @@ class Resolution:
             is_guided = ((sides.real * film.real < 0) & (ratios < 1)).all(axis=0)
             found.append(np.hypot(short, light)[is_guided])
         return np.concatenate(found)
+
+    def is_hyperbolic(self, material: Bulk) -> bool:
+        """Whether it carries near fields as rays, at any frequency."""
+        if not (self.has_plasmons and isinstance(material, Medium)):
+            return False
+        values = np.linalg.eigvals(material.permittivity_tensor(self.frequencies)).real
+        return bool(np.any(values.min(axis=1) * values.max(axis=1) < 0))
+
+    @cached_property
+    def guided_wavenumbers(self) -> Array:
+        """Along a lateral axis, shaped (frequencies, any), with NaNs and repeats.
+
+        Each decays, so one whose phase runs against its power has a negative real part. Waves that
+        clear layers guide lie between their light lines, and are not sought.
+        """
+        stack = self.structure.stack
+        walls = [medium for medium in stack.media if self.is_metal(medium).any()]
+        kinds = ["TM"] * (self.has_plasmons and any(isinstance(wall, Medium) for wall in walls))
+        if len(walls) > 1:
+            kinds = ["TE", *["TM"] * self.has_plasmons]
+        if len(stack.media) == 2 or not kinds:
+            return np.zeros((len(self.k0), 0), dtype=complex)
+        axes = [(0, 2, 1)] if self.dimension == 2 else [(0, 1, 2), (1, 0, 2)]
+        indices = np.hstack([guided_indices(stack, self.frequencies, kinds, own) for own in axes])
+        along_z = self.bloch_vectors[:, 2:] * (self.dimension == 2)
+        roots = np.sqrt(indices * self.k0[:, None] ** 2 - along_z**2)
+        return np.where(roots.imag > 0, -roots, roots)
+
+    def lasting_wavenumber(self, distance: float) -> float:
+        """The largest of a guided wave that keeps 1 / e of its field over `distance`."""
+        waves = self.guided_wavenumbers
+        return float(np.abs(waves[-waves.imag * distance < 1]).max(initial=0))
 
     @cached_property
     def metal_heights(self) -> Array:

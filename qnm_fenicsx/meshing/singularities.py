@@ -12,6 +12,7 @@ from qnm_fenicsx.meshing.simplices import BARE, Simplices, keys_of, reference_ve
 # A smaller bend is taken for the faceting of a smooth surface.
 SMOOTH = np.cos(np.radians(15))
 PARALLEL = np.cos(np.radians(1))
+ON_PLANE = 1e-6  # of a cell's size
 WALL = -1
 
 
@@ -23,18 +24,26 @@ class Ridge:
     materials: frozenset[int]  # of the cells around it, with WALL for a perfect conductor
     ends_sheet: bool
     is_cusp: bool  # two faces leave it together, as where a wire touches a plane
+    position: Array
+    # Round it, each angle with its material. Empty if a sheet ends or bends there.
+    sectors: tuple[tuple[float, int], ...]
 
 
 @dataclass(frozen=True)
 class _Face:
     """An interface facet, seen from one of its ridges."""
 
-    sides: frozenset[int]
+    inside: int  # the material of the facet's cell
+    outside: int
     tag: int
     ridge: Array
     middle: Array
     normal: Array  # at the ridge, pointing into the facet's cell
     outward: Array  # from the ridge into the facet
+
+    @property
+    def sides(self) -> frozenset[int]:
+        return frozenset((self.inside, self.outside))
 
 
 def find_ridges(mesh: Simplices, mirrors: list[tuple[int, float]]) -> list[Ridge]:
@@ -55,14 +64,41 @@ def find_ridges(mesh: Simplices, mirrors: list[tuple[int, float]]) -> list[Ridge
                 for a, b in combinations(faces, 2)
             )
             materials = frozenset().union(*(face.sides for face in faces))
-            ridges.append(Ridge(faces[0].ridge, materials, ends_sheet, is_cusp))
+            sectors = () if tags or is_cusp else _sectors(faces, mirrors)
+            first = faces[0]
+            ridges.append(Ridge(first.ridge, materials, ends_sheet, is_cusp, first.middle, sectors))
     return ridges
+
+
+def _lies_in(face: _Face, axis: int, plane: float) -> bool:
+    """Whether its ridge does."""
+    return bool(abs(face.middle[axis] - plane) < ON_PLANE * np.linalg.norm(face.outward))
+
+
+def _sectors(faces: list[_Face], mirrors: list[tuple[int, float]]) -> tuple[tuple[float, int], ...]:
+    # A curved face leaves along its tangent, not along its chord.
+    rays = [(f.outward - (f.outward @ f.normal) * f.normal, f.normal, f) for f in faces]
+    for axis, plane in mirrors:
+        if _lies_in(faces[0], axis, plane):
+            flip = np.where(np.arange(len(faces[0].middle)) == axis, -1, 1)
+            rays += [(ray * flip, normal * flip, face) for ray, normal, face in rays]
+    plane_of = rays[0][0] / np.linalg.norm(rays[0][0]) + 1j * rays[0][1]
+    starts = sorted(
+        (
+            np.angle(ray @ plane_of) % (2 * np.pi - ON_PLANE),
+            face.inside if (normal @ plane_of / (ray @ plane_of)).imag > 0 else face.outside,
+        )
+        for ray, normal, face in rays
+    )
+    angles = np.diff([angle for angle, _ in starts], append=starts[0][0] + 2 * np.pi)
+    # Rounded, so that the like corners of a mesh are found to be alike.
+    return tuple((round(a, 2), number) for a, (_, number) in zip(angles, starts, strict=True))
 
 
 def _is_singular(faces: list[_Face], mirrors: list[tuple[int, float]]) -> bool:
     first = faces[0]
     for axis, plane in mirrors:
-        if abs(first.middle[axis] - plane) < 1e-6 * np.linalg.norm(first.outward):
+        if _lies_in(first, axis, plane):
             return any(abs(face.normal[axis]) > np.sqrt((1 - SMOOTH) / 2) for face in faces)
     if len(faces) != 2 or (first.sides, first.tag) != (faces[1].sides, faces[1].tag):
         return True
@@ -98,7 +134,7 @@ def _faces_by_ridge(mesh: Simplices, eligible: Array) -> dict[int, list[_Face]]:
         for i, (key, place) in enumerate(
             zip(keys_of(ridges), rows * (dimension + 1) + facet, strict=True)
         ):
-            sides = frozenset((int(own[place]), int(other[place])))
+            sides = int(own[place]), int(other[place])
             tag = int(part.facet_tags[i, facet])
-            found[key].append(_Face(sides, tag, ridges[i], middles[i], normals[i], outwards[i]))
+            found[key].append(_Face(*sides, tag, ridges[i], middles[i], normals[i], outwards[i]))
     return found

@@ -11,6 +11,7 @@ from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.materials.media import Medium
 from qnm_fenicsx.materials.sheets import Sheet
 from qnm_fenicsx.materials.tensors import Array
+from qnm_fenicsx.meshing.domain import margin_of, quantised
 from qnm_fenicsx.meshing.features import Feature
 from qnm_fenicsx.meshing.gmsh_model import Labelled, box_of
 from qnm_fenicsx.meshing.resolution import Resolution
@@ -24,12 +25,8 @@ FASTER = {2: 1.8, 3: 2.0}
 RIM = 0.4  # the size along an edge in 3D, over that on its faces
 SOURCE = 0.1  # the same at a dipole, over its distance from the nearest face
 DECAY = 1.1  # a plasmon also decays across its sheet, which takes slightly smaller cells
+PADDING = 1e-5  # of the unit, by which gmsh's bounding boxes may exceed what they hold
 CELLS_PER_PERIOD = {2: 3.2, 3: 3.5}  # gluing needs three
-
-
-def quantised(length: float) -> float:
-    """Rounded down to a fixed ladder, so that a slightly different band gives the same mesh."""
-    return float(2 ** (np.floor(16 * np.log2(length) + 0.123) / 16))
 
 
 class Sizes:
@@ -53,33 +50,50 @@ class Sizes:
             or len(set(labelled.sides(tag))) == 2
             or not self._on_box(Feature(dimension - 1, tag), labelled.sides(tag))
         ]
+        self.floors = self._floors()
         self.features = {face: self._face_size(face) for face in self.faces}
         if dimension == 3:
             self.features |= {rim: self._rim_size(rim) for rim in self._rims(1)}
         self.spots = self._narrow_spots() + list(map(self._source_spot, resolution.sources))
+
+    def _floors(self) -> list[Feature]:
+        """The faces at which the box ends on a metal."""
+        stack, height = self.resolution.structure.stack, self.dimension - 1
+        levels = [
+            level / self.labelled.unit
+            for level, sides in zip(stack.heights, pairwise(stack.media), strict=True)
+            if any(map(self.resolution.is_opaque, sides))
+        ]
+        faces = (Feature(height, tag) for _, tag in gmsh.model.getEntities(height))
+        return [
+            face
+            for face in faces
+            if face not in self.faces
+            and any(np.abs(face.box[:, height] - level).max() < PADDING for level in levels)
+        ]
 
     def _on_box(self, feature: Feature, sides: list[int] | None = None) -> bool:
         """Whether it lies in a face of the box, or merely splits one material."""
         if sides is not None and len(sides) == 2:
             return True
         misfit = np.abs(feature.box[None] - self.box[:, None]).max(axis=1)[:, : self.dimension]
-        return bool(misfit.min() < 1e-5 * np.ptp(self.box, axis=0).max())
+        return bool(misfit.min() < PADDING * np.ptp(self.box, axis=0).max())
 
     def _whole_extent(self, feature: Feature) -> float:
         """With the mirror images that it touches."""
         doubled = np.isin(list("xyz"), list(self.resolution.options.mirrors)) & (
-            feature.box[0] < 1e-5
+            feature.box[0] < PADDING
         )
         return float(np.linalg.norm(np.ptp(feature.box, axis=0) * (1 + doubled)))
 
     def _spans_box(self, face: Feature) -> bool:
-        return face.tag not in self.labelled.sheets and face.box[1, 0] > self.box[1, 0] - 1e-5
+        return face.tag not in self.labelled.sheets and face.box[1, 0] > self.box[1, 0] - PADDING
 
     def _rims(self, dimension: int) -> list[Feature]:
         faces = [(face.dimension, face.tag) for face in self.faces]
         found = gmsh.model.getBoundary(faces, False, False, recursive=dimension == 0)
         rims = (Feature(dimension, tag) for tag in sorted({tag for _, tag in found}))
-        return [rim for rim in rims if rim.extent > 1e-5 or dimension == 0]
+        return [rim for rim in rims if rim.extent > PADDING or dimension == 0]
 
     def _for_wave(self, wavenumber: float) -> float:
         resolution = self.resolution
@@ -121,6 +135,8 @@ class Sizes:
         wavenumbers = [0.0, *map(resolution.wavenumber, media)]
         if len(sides) == 2:
             wavenumbers.append(resolution.surface_wavenumber(*sides))
+            if self._spans_box(face) and (resolution.structure.drawn or resolution.sources):
+                wavenumbers.append(resolution.lasting_wavenumber(margin_of(resolution) / 2))
         elif face.tag in self.labelled.sheets:
             sides = (sides or [self.materials[n] for n in self.labelled.bodies.values()]) * 2
         sheet = self.materials[self.labelled.sheets.get(face.tag, 0)]
@@ -157,8 +173,8 @@ class Sizes:
                 is_kink = not any(np.isfinite(face.radius) for face in touching)
                 tip = TIP * shortest * self.resolution.phase_per_cell if is_kink else usual
                 spots.append((feature.points[0], min(usual, tip)))
-            for other in self.faces:
-                if other in touching or other == feature or feature.box_gap(other) > usual:
+            for other in self.faces + self.floors:
+                if other.ends & feature.ends or other == feature or feature.box_gap(other) > usual:
                     continue
                 gap, point = feature.gap_to(other)
                 size = np.sqrt(gap * feature.radius) if feature.dimension else 1.5 * gap
@@ -172,12 +188,8 @@ class Sizes:
         point = np.pad(position / self.labelled.unit, (0, 3 - self.dimension))
         if self.resolution.options.mirrors:
             point = np.where(self.box[0] > -1e-6, np.abs(point), point)
-        gap = min((face.distances(point[None])[0] for face in self.faces), default=self.largest)
-        # The box ends at a metal, whose surface is then none of the faces.
-        stack = self.resolution.structure.stack
-        for height, sides in zip(stack.heights, pairwise(stack.media), strict=True):
-            if any(isinstance(side, Medium) and self.resolution.is_opaque(side) for side in sides):
-                gap = min(gap, abs(position[-1] - height) / self.labelled.unit)
+        faces = self.faces + self.floors
+        gap = min((face.distances(point[None])[0] for face in faces), default=self.largest)
         if gap < 1e-9 * self.largest:
             raise InputError(
                 "the dipole lies on a sheet or an interface, where its field has no value"
@@ -254,5 +266,5 @@ class Sizes:
         return {
             face: min(size, self.features.get(face, np.inf))
             for face in faces
-            if np.ptp(face.box[:, height]) < 1e-5 and self._on_box(face)
+            if np.ptp(face.box[:, height]) < PADDING and self._on_box(face)
         }

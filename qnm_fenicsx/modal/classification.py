@@ -1,65 +1,60 @@
 """Telling physical modes from those of the PMLs and of the mesh, and scaling them."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 
-import basix
 import numpy as np
 
 from qnm_fenicsx.fem.pointwise import local_matrix
 from qnm_fenicsx.fem.sampling import Sampler, cell_patches
+from qnm_fenicsx.fem.smoothness import Smoothness
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell import pml
 from qnm_fenicsx.maxwell.equation import wave_equation
 from qnm_fenicsx.maxwell.problem import Problem
 from qnm_fenicsx.maxwell.regions import Region
-from qnm_fenicsx.meshing.simplices import cell_type
+from qnm_fenicsx.maxwell.thresholds import branch_distances
+from qnm_fenicsx.modal.mode_set import LOSSLESS
 from qnm_fenicsx.modal.norm import si_norm
 from qnm_fenicsx.solvers.blocks import summed
 from qnm_fenicsx.solvers.eigenpairs import Eigenpairs
 
-# A mode of the PML moves with its stretch by about its whole linewidth.
-PML_SHIFT = 0.05
+# A mode of the PML moves with its stretch by about its whole linewidth, and by twice its distance
+# from the branch point at which its kind begins. A tenth or so of either gives it away.
+PML_SHIFT, BRANCH_SHIFT = 0.05, 0.1
+# Away from branch points, none moves by less than this, or than ten times the mesh's accuracy.
+LEAST_SHIFT = 1e-3
+# The PMLs' error in k over that shift. It goes as the stretch to the power of twice the degree, or
+# as exp(−2 |κ| L) with |κ| L > 3; a tenth was measured, on rods and gratings.
+ERROR_PER_SHIFT = 0.2
+UNRESOLVED = 0.25  # of Im k: with a larger error, a Q is known only by its lower bound
 # The share of |E|² in the two highest degrees of the elements, above which the mesh sets a mode.
 ROUGH = {1: np.inf, 2: 0.6, 3: 0.25}
 ROUGH_AT_HIGH_DEGREE = 0.05
 # A metal corner's singular field has about twice this share in those degrees; a smooth one less.
 SINGULAR = 0.05
+# The share of |E|² in a corner's last cells that grading leaves to a physical mode, at the least
+# and over the mesh's accuracy.
+AT_CORNER, AT_CORNER_PER_ACCURACY = 1e-3, 100
+# A PML's eigenvalue is ill-conditioned: its routes differ by more than this, and under a
+# hundredth of its field lies outside the PMLs.
+ILL_CONDITIONED, BURIED = 1e-7, 0.01
+PURE = 1e-6  # of |E|²: the most that the solver leaves in the other polarisation
 
 
 @dataclass(frozen=True)
 class Classification:
     kinds: Array
-    pml_shifts: Array  # |∂k / ∂ ln stretch| / |k|
-    inner_shares: Array  # of ∫|E|² outside the PMLs
-    rough_shares: Array  # of that, in the elements' two highest degrees
+    q_lower_bounds: Array
 
     def __getitem__(self, rows: Array) -> "Classification":
-        return Classification(*(column[rows] for column in vars(self).values()))
-
-    def warnings(self, k: Array, accuracy: float) -> Iterator[tuple[Array, str]]:
-        """Which modes deserve each warning."""
-        physical, cure = self.kinds == "qnm", "Lower the mesh's accuracy value to test them"
-        # Between the two clear cases lies a real mode whose tail outlasts the PML.
-        shaken = physical & (self.pml_shifts > min(300 * accuracy, 0.01))
-        shaken |= (self.kinds == "pml") & (self.inner_shares > 0.9)
-        yield shaken, f"depend on the PMLs, as those near a Rayleigh anomaly do. {cure}"
-        # The error in Im k was measured at a tenth of this shift, on rods and gratings.
-        is_narrow = self.pml_shifts > 0.1 * np.maximum(np.abs(k.imag / k), 1e-11)
-        yield (
-            physical & ~shaken & is_narrow,
-            f"have a Q too high for the PMLs to resolve: it may be far off, or infinite. {cure}",
-        )
-        # Surface plasmons near their limit were wrong by 0.005 of this share.
-        is_rough = self.rough_shares > max(1e-3, 2000 * accuracy)
-        yield physical & is_rough, f"are barely resolved, and less accurate than others. {cure}"
+        return Classification(self.kinds[rows], self.q_lower_bounds[rows])
 
 
 class Classifier:
-    def __init__(self, problem: Problem) -> None:
-        self.problem, space = problem, problem.space
+    def __init__(self, problem: Problem, smoothness: Smoothness) -> None:
+        self.problem, self.smoothness, space = problem, smoothness, problem.space
         self.absorbing = space.cells.stretched.any(axis=1)
         self.degree = 2 * space.degree - 1
         self.inner = inner = Sampler(space, cell_patches(space, ~self.absorbing, self.degree))
@@ -102,14 +97,28 @@ class Classifier:
         kinds = np.full(len(k), "qnm", dtype=object)
         kinds[rough / right > ROUGH.get(grid.degree, ROUGH_AT_HIGH_DEGREE)] = "mesh"
         if problem.dimension == 2:
-            most = max(1e-3, 100 * grid.accuracy) * right
+            most = max(AT_CORNER, AT_CORNER_PER_ACCURACY * grid.accuracy) * right
             kinds[(corner > most) & (rough > SINGULAR * most)] = "mesh"
-        shares = right / (right + outer)
-        floor = 10 * grid.accuracy * (shares > 0.5)
-        kinds[shifts > np.maximum(PML_SHIFT * np.abs(k.imag / k), floor)] = "pml"
-        # Ill-conditioned eigenvalues of the PML have no derivative worth trusting.
-        kinds[(pairs.error > 1e-7) & (shares < 0.01)] = "pml"
-        return scaled, Classification(kinds, shifts, shares, rough / right)
+        shares, widths = right / (right + outer), np.abs(k.imag / k)
+        # Beside a scatterer, the modes of guides near their cutoffs move little too.
+        is_confined = (shares > 0.5) | bool(len(problem.periods))
+        floor = max(LEAST_SHIFT, grid.splitting) * is_confined
+        most = np.maximum(PML_SHIFT * widths, floor)
+        kinds[shifts > np.minimum(most, BRANCH_SHIFT * branch_distances(problem, k))] = "pml"
+        kinds[(pairs.error > ILL_CONDITIONED) & (shares < BURIED)] = "pml"
+        errors = ERROR_PER_SHIFT * shifts + LOSSLESS
+        is_passive = not any(material.allow_gain for material in problem.structure.laws)
+        is_undamped = (errors > UNRESOLVED * widths) | (is_passive & (k.imag < 0))
+        scaled = replace(scaled, values=np.where(is_undamped & (kinds == "qnm"), k.real, k))
+        return scaled, Classification(kinds, k.real / (2 * (np.abs(k.imag) + errors * k.real)))
+
+    def polarizations(self, vectors: Array) -> Array:
+        """In 2D: "TE" with E along z, "TM" with E in the plane, or else "mixed"."""
+        is_along, weights = self.inner.components == 2, self.inner.weights
+        own = [np.abs(self.inner.values(vector[None])[0]) ** 2 @ weights for vector in vectors]
+        squares = summed(self.problem.comm, np.reshape(own, (len(vectors), len(is_along))))
+        share = squares @ is_along / squares.sum(axis=1)
+        return np.select([share < PURE, share > 1 - PURE], ["TM", "TE"], "mixed")
 
     def _measure(self, pair: Eigenpairs, slopes: list[Array]) -> list[complex]:
         inner, symmetric = self.inner, self.problem.is_symmetric
@@ -128,7 +137,7 @@ class Classifier:
         return [
             density.sum(),
             np.sum(np.abs(y) ** 2 @ inner.weights),
-            self._roughness(x),
+            self._roughness(pair.right[0]),
             density[self._at_corner].sum(),
             outer,
             np.sum((x.conj() * y) @ inner.weights),
@@ -146,19 +155,7 @@ class Classifier:
             slopes.append(sampler.restrict(local_matrix(wave_equation, *tensors)))
         return slopes
 
-    def _roughness(self, field: Array) -> float:
+    def _roughness(self, vector: Array) -> float:
         """∫|E|² of what polynomials of two degrees less than the elements' leave, in each cell."""
-        if not self.inner.patches:
-            return 0.0
-        leftover = field.reshape(-1, len(self._rough_part)) @ self._rough_part
-        return float(np.sum(np.abs(leftover.reshape(field.shape)) ** 2 @ self.inner.weights))
-
-    @cached_property
-    def _rough_part(self) -> Array:
-        patch, kind = self.inner.patches[0], cell_type(self.problem.dimension)
-        if (degree := self.problem.grid.degree - 2) < 0:
-            return np.eye(len(patch.points))
-        modes = basix.tabulate_polynomials(
-            basix.PolynomialType.legendre, kind, degree, patch.points
-        )
-        return np.eye(len(patch.points)) - (modes * patch.weights).T @ modes
+        highest = self.smoothness.by_degree(self.smoothness.coefficients(vector))[-1]
+        return float(highest[~self.absorbing, :3].sum())

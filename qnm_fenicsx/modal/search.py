@@ -11,13 +11,13 @@ from qnm_fenicsx.errors import SolveError
 from qnm_fenicsx.materials.base import Material
 from qnm_fenicsx.materials.media import pec
 from qnm_fenicsx.materials.tensors import Array
+from qnm_fenicsx.maxwell.indicators import Indicators
 from qnm_fenicsx.maxwell.problem import Problem
-from qnm_fenicsx.modal.classification import Classification, Classifier
+from qnm_fenicsx.modal.classification import Classifier
 from qnm_fenicsx.modal.clusters import Cluster, accumulation_points, longitudinal_points
 from qnm_fenicsx.modal.fit_errors import fit_errors
 from qnm_fenicsx.modal.mode_set import ModeSet
 from qnm_fenicsx.options import SolverOptions
-from qnm_fenicsx.parallel import warn
 from qnm_fenicsx.progress import progress
 from qnm_fenicsx.solvers import eigen
 from qnm_fenicsx.solvers.eigenpairs import Eigenpairs
@@ -104,10 +104,7 @@ class ModeSearch:
             real = source.frequencies.real
             parts.append(source[(band[0] <= real) & (real <= band[1])])
             complete += [band] * any(source is modes for modes in self.found)
-        modes = replace(ModeSet.join(parts), bands=tuple(complete))
-        for note in modes.notes if budget is None else ():
-            warn(self.problem.comm, note)
-        return modes
+        return replace(ModeSet.join(parts), bands=tuple(complete))
 
     def budget(self, bands: int, driven: Sequence[int], is_flat: bool) -> eigen.Budget:
         """For the modes that a spectrum lists. A flat stack's spectrum itself solves nothing."""
@@ -129,6 +126,7 @@ class ModeSearch:
     def _none(self) -> ModeSet:
         pairs = Eigenpairs.none(self.problem.space.local_size)
         kinds, columns = np.zeros(0, dtype=object), fit_errors(self.problem, pairs)
+        columns = {"q_lower_bound": np.zeros(0)} | columns
         return ModeSet(self.problem, pairs, kinds, (), self.min_q, self.options, columns)
 
     def _regions(self, bands: Sequence[Band]) -> tuple[list[SearchRegion], list[Cluster]]:
@@ -181,7 +179,7 @@ class ModeSearch:
         wanted &= np.abs(k.imag) <= k.real / (2 * self.min_q)
         for cluster in clusters:
             wanted &= np.abs(k - cluster.k) > cluster.radius
-        pairs, classification = self._classifier.classify(result.pairs[wanted])
+        pairs, classification = self.classifier.classify(result.pairs[wanted])
         notes = [self._left_out(m, clusters) for m in dict.fromkeys(c.material for c in clusters)]
         doubtful = (classification.kinds == "qnm") & (
             (pairs.error > MOST_ERROR) | ~(pairs.residuals < MOST_RESIDUAL)
@@ -195,8 +193,7 @@ class ModeSearch:
         if unfinished := result.unfinished:
             ends = np.array([min(unfinished).low, max(region.high for region in unfinished)])
             notes.append(_unfinished(problem.frequency(ends), budget))
-        columns = fit_errors(problem, pairs)
-        self._warn(pairs.values, classification, columns)
+        columns = {"q_lower_bound": classification.q_lower_bounds} | fit_errors(problem, pairs)
         details = tuple(bands), self.min_q, self.options, columns, tuple(notes)
         modes = ModeSet(problem, pairs, classification.kinds, *details)
         (self._partial if budget and (unfinished or doubtful.any()) else self.found).append(modes)
@@ -219,21 +216,23 @@ class ModeSearch:
         return shown + f" and {len(k) - MOST_LISTED} more" * (len(k) > MOST_LISTED)
 
     @cached_property
-    def _classifier(self) -> Classifier:
-        return Classifier(self.problem)
+    def indicators(self) -> Indicators:
+        return Indicators(self.problem)
 
-    def _warn(self, k: Array, classification: Classification, columns: dict[str, Array]) -> None:
-        warnings = list(classification.warnings(k, self.problem.grid.accuracy))
-        if columns:
-            is_loose = (classification.kinds == "qnm") & (columns["fit_q_error"] > LOOSE_Q)
-            reason = (
-                f"have a Q that the materials' data do not fix to {LOOSE_Q:.0%}: see the column "
-                "fit_q_error. Denser or smoother data would help"
+    @cached_property
+    def classifier(self) -> Classifier:
+        return Classifier(self.problem, self.indicators.smoothness)
+
+    def doubts(self, modes: ModeSet) -> list[str]:
+        """The warnings that a list of modes deserves, beyond those of its checks."""
+        modes, notes = modes.physical, list(modes.notes)
+        if (is_loose := modes.columns.get("fit_q_error", np.zeros(0)) > LOOSE_Q).any():
+            notes.append(
+                f"the modes at {self._listed(modes.pairs.values[is_loose])} THz have a Q that the "
+                f"materials' data do not fix to {LOOSE_Q:.0%}: see the column fit_q_error. Denser "
+                "or smoother data would help"
             )
-            warnings.append((is_loose, reason))
-        for chosen, reason in warnings:
-            if chosen.any():
-                warn(self.problem.comm, f"the modes at {self._listed(k[chosen])} THz {reason}")
+        return notes
 
     def resolvent(self, low: float, high: float, sectors: list[int], fresh: bool) -> Resolvent:
         """For real k from `low` to `high`. Unless `fresh`, factors of the search may serve."""

@@ -24,14 +24,13 @@ Order = tuple[int, ...]
 POLARIZATIONS = {"TM": [(1, 0)], "TE": [(0, 1)]}
 FADED = 6.0  # decay lengths, after which an order has 1e-5 of its power left
 MOST_ORDERS = 40  # evanescent ones that are followed on either side of the specular one
-NEARLY_OPEN = 0.01  # −cos² of an order that is still looked at, for the warning of anomalies
 DEEPEST = 25  # a buried source lies within this many clearances, lest an exponential overflow
 
 
 def open_orders(
     problem: Problem, k: Array, from_below: bool, decay: float = 0.0
 ) -> Iterator[tuple[Order, Array, Array]]:
-    """Each order that comes near travelling in a half-space: its in-plane vector and cos² angle.
+    """Each order that travels in a half-space: its in-plane vector and cos² angle.
 
     Evanescent ones are included up to the rate `decay`.
     """
@@ -47,7 +46,7 @@ def open_orders(
     for order in product(*(range(-n, n + 1) for n in (reach / steps).astype(int) + 1)):
         along = problem.carrier(k) + np.pad(order * steps, (0, 3 - len(steps)))
         cosines = 1 - np.sum(along**2, axis=1) / squared
-        if (cosines + decay**2 / squared).max() > -NEARLY_OPEN or not any(order):
+        if (cosines + decay**2 / squared).max() > 0 or not any(order):
             yield order, along, cosines
 
 

@@ -16,7 +16,7 @@ from qnm_fenicsx.units import IMPEDANCE
 NODES_PER_RADIAN, SPARE_NODES = 0.7, 18
 
 
-def _watts(wave: Wave, dissipation: Array) -> Array:
+def watts(wave: Wave, dissipation: Array) -> Array:
     """From Im(xᴴ T x)."""
     problem = wave.drive.regions.problem
     return dissipation * problem.unit ** (problem.dimension - 1) / (2 * wave.k * IMPEDANCE)
@@ -88,7 +88,7 @@ def absorbed(wave: Wave) -> Array:
     if (kerr := wave.drive.kerr) is not None:
         for region, rows in blocks(wave, list(wave.drive.regions.mixers)):
             local[rows] += _integral(region, wave.electric(region, rows), kerr(region, rows)).imag
-    return _watts(wave, summed(wave.drive.regions.problem.comm, local))
+    return watts(wave, summed(wave.drive.regions.problem.comm, local))
 
 
 def outflow(wave: Wave) -> Array:
@@ -105,7 +105,7 @@ def outflow(wave: Wave) -> Array:
             force = wave.drive.force(region, rows, wave.drive.background(region, rows))
             force += 1j * transformed(region.loss(k[rows]), field)
             local[rows] -= _integral(region, field, force).imag
-        return _watts(wave, summed(problem.comm, local))
+        return watts(wave, summed(problem.comm, local))
     # A shape's magnetic loss shares the stiffness matrix with the PMLs.
     magnetic = [
         region for region in wave.drive.regions.lossy if region.sampler.components.max() > 2
@@ -113,4 +113,4 @@ def outflow(wave: Wave) -> Array:
     for region, rows in blocks(wave, magnetic):
         field, loss = wave.scattered(region, rows), region.loss(k[rows], electric=False)
         local[rows] += _integral(region, field, transformed(loss, field)).real
-    return _watts(wave, wave.solution.tally - summed(problem.comm, local))
+    return watts(wave, wave.solution.tally - summed(problem.comm, local))

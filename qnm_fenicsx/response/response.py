@@ -11,6 +11,7 @@ from qnm_fenicsx.bands import Band
 from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.geometry.light import Dipole, PlaneWave
 from qnm_fenicsx.materials.tensors import Array
+from qnm_fenicsx.maxwell.indicators import Faults
 from qnm_fenicsx.maxwell.regions import has_conducting_shapes
 from qnm_fenicsx.modal.amplitudes import distance, shares
 from qnm_fenicsx.modal.excitation import pump_drive
@@ -18,13 +19,15 @@ from qnm_fenicsx.modal.field import MeshField
 from qnm_fenicsx.modal.mode_set import ModeSet
 from qnm_fenicsx.modal.search import ModeSearch
 from qnm_fenicsx.modal.waves import QuadratureRegions, Wave
-from qnm_fenicsx.parallel import warn
 from qnm_fenicsx.progress import progress
 from qnm_fenicsx.response.accuracy import accuracy_warnings
+from qnm_fenicsx.response.checks import field_faults, power_faults
 from qnm_fenicsx.response.columns import Columns, power_columns, suffix_of
 from qnm_fenicsx.response.depletion import deplete
+from qnm_fenicsx.response.emitters import free_power
 from qnm_fenicsx.response.far_field import FarField
 from qnm_fenicsx.response.methods import FullWave, Method, Modal, ModesOnly
+from qnm_fenicsx.response.powers import watts
 from qnm_fenicsx.response.request import Request
 
 METHODS: dict[str, type[Method]] = {"modal": Modal, "modes-only": ModesOnly, "full-wave": FullWave}
@@ -33,6 +36,8 @@ ROUGHLY = 1e-4  # the tolerance of solves that serve only to measure an error or
 
 
 class Response:
+    """After a solve, `faults` holds what its checks found, and `doubts` its other warnings."""
+
     def __init__(
         self, search: ModeSearch, light: PlaneWave | Dipole, request: Request, bands: Sequence[Band]
     ) -> None:
@@ -40,6 +45,7 @@ class Response:
         self.k = self.problem.wavenumber(request.frequencies)
         self.regions = QuadratureRegions(self.problem, request.harmonic, kerr=request.depletion)
         self.drive_at = partial(pump_drive, self.regions, light)
+        self.faults, self.doubts = Faults(), list[str]()
         self._check_regions()
         if request.method == "modal":
             searched = request.bands(bands)
@@ -81,13 +87,8 @@ class Response:
         blocks, parts, amplitudes = self._blocks(), [], []
         with progress(problem.comm, "Solving at each frequency", count) as advance:
             for rows in blocks:
-                waves, flags = self._solve(rows)
-                columns = power_columns(self.light, request.scale[rows], waves)
-                if "converged" in flags:
-                    columns = {
-                        n: np.where(flags["converged"], c, np.nan) for n, c in columns.items()
-                    }
-                parts.append(columns | flags)
+                waves, columns = self._solve(rows)
+                parts.append(columns)
                 if modes is not None and (self.regions.sources or waves[1].drive.point):
                     amplitudes.append(self._amplitudes(waves, modes))
                 del waves
@@ -96,8 +97,7 @@ class Response:
         columns = pumps | _joined(parts, blocks)
         if (request.scale != 1).any():
             columns["amplitude_scale"] = request.scale
-        for message in accuracy_warnings(problem, request, columns, modes):
-            warn(problem.comm, message)
+        self.doubts += accuracy_warnings(problem, request, columns, modes)
         return columns, pumps | _joined(amplitudes, blocks) if amplitudes else {}, modes
 
     def _blocks(self) -> list[Array]:
@@ -111,8 +111,13 @@ class Response:
             labels = self.method.windows(self.k)
         return [rows[labels == label] for label in np.unique(labels)]
 
+    def _single_wave(self) -> Wave:
+        waves, columns = self._solve(slice(None))
+        self.doubts += accuracy_warnings(self.problem, self.request, columns, None)
+        return waves[self.request.harmonic or 1]
+
     def field(self) -> MeshField:
-        wave = self.waves(slice(None))[self.request.harmonic or 1]
+        wave = self._single_wave()
         incident, carrier = wave.drive.incident, self.problem.carrier(wave.k)
 
         def background(points: Array, level: int) -> Array:
@@ -128,9 +133,30 @@ class Response:
     def far_field(self, directions: ArrayLike) -> Array:
         frequencies = (self.request.harmonic or 1) * self.request.frequencies
         pattern = FarField(self.problem, directions, frequencies)
-        return pattern.of(self.waves(slice(None))[self.request.harmonic or 1])
+        return pattern.of(self._single_wave())
 
     def _solve(self, rows: Any) -> tuple[dict[int, Wave], Columns]:
+        """The waves, and their columns."""
+        waves, flags = self._waves_and_flags(rows)
+        columns = power_columns(self.light, self.request.scale[rows], waves)
+        if "converged" in flags:
+            columns = {n: np.where(flags["converged"], c, np.nan) for n, c in columns.items()}
+        if not isinstance(self.method, ModesOnly):
+            self._check(rows, waves, columns)
+        return waves, columns | flags
+
+    def _check(self, rows: Any, waves: dict[int, Wave], columns: Columns) -> None:
+        problem, request, pump, free = self.problem, self.request, waves[1], None
+        if isinstance(self.light, Dipole):
+            free = request.scale[rows] ** 2 * free_power(problem, self.light, pump.k)
+            free /= watts(pump, np.ones(1))
+        for wave in waves.values():
+            self.faults |= field_faults(self.search.indicators, wave, free)
+        is_passive = not any(material.allow_gain for material in problem.structure.laws)
+        pumps = {"pump_hz": request.frequencies[rows]}
+        self.faults |= power_faults(pumps | columns, is_passive, request.depletion)
+
+    def _waves_and_flags(self, rows: Any) -> tuple[dict[int, Wave], Columns]:
         request, flags = self.request, {}
         if request.depletion:
             sweep, upward = (self.k, request.scale), request.direction == "up"
@@ -142,9 +168,9 @@ class Response:
         errors = {harmonic: wave.solution.error for harmonic, wave in waves.items()}
         if isinstance(self.method, ModesOnly) and (self.regions.sources or waves[1].drive.point):
             # The pure sum has no estimate of its own, so the complete expansion measures it.
-            for harmonic, whole in self.waves(
-                rows, Modal(self.search, ROUGHLY, self.method.modes)
-            ).items():
+            wholes = self.waves(rows, Modal(self.search, ROUGHLY, self.method.modes))
+            self._check(rows, wholes, {})
+            for harmonic, whole in wholes.items():
                 partial = waves[harmonic].solution
                 errors[harmonic] = distance(whole, partial.basis, partial.coefficients)
         return waves, flags | {f"truncation_error{suffix_of(n)}": e for n, e in errors.items()}

@@ -55,7 +55,12 @@ class Mode(Field):
 
     kind: str
     residual: float
-    left: Field
+    _left: MeshField
+
+    @property
+    def left(self) -> Field:
+        """The left eigenvector: the mode of the opposite Bloch vector."""
+        return Field(self.frequency, self._left)
 
     @property
     def q(self) -> float:
@@ -63,7 +68,7 @@ class Mode(Field):
 
     def volume(self, point: Sequence[float], direction: Sequence[complex]) -> complex:
         """The complex mode volume 1 / (2 ε₀ ε (u·E)(u·E_left)) at a point, in m² (2D) or m³."""
-        return mode_volume(self._field, self.left._field, point, direction)
+        return mode_volume(self._field, self._left, point, direction)
 
     def __repr__(self) -> str:
         return f"Mode({self.frequency / 1e12:.9g} THz, Q={self.q:.6g}, kind={self.kind!r})"

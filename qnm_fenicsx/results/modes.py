@@ -12,7 +12,7 @@ from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.modal.field import MeshField
 from qnm_fenicsx.modal.mode_set import ModeSet, nearest_of, quality_factor
 from qnm_fenicsx.modal.norm import overlaps
-from qnm_fenicsx.results.fields import Field, Mode
+from qnm_fenicsx.results.fields import Mode
 from qnm_fenicsx.results.tables import Tabular
 from qnm_fenicsx.storage.modes import save_modes
 
@@ -45,7 +45,7 @@ class Modes(Tabular, Sequence[Mode]):
             MeshField(frequency, problem, pairs.right, is_normalised=True),
             kind=self.mode_set.kinds[index],
             residual=float(pairs.residuals),
-            left=Field(frequency, MeshField(frequency, problem, pairs.left, True, side=-1)),
+            _left=MeshField(frequency, problem, pairs.left, True, side=-1),
         )
 
     @property
@@ -98,9 +98,12 @@ class Modes(Tabular, Sequence[Mode]):
             for mode, f in zip(shown, shown.frequencies / 1e12, strict=True)
         ]
         for name, column in shown.mode_set.columns.items():
+            if name == "q_lower_bound" and np.isfinite(shown.q).all():
+                continue
             header.append(name)
+            style = "" if column.dtype.kind == "U" else ".1e" if "error" in name else ".6g"
             for row, value in zip(rows, column, strict=True):
-                row.append(f"{value:.1e}" if "error" in name else f"{value:.6g}")
+                row.append(format(value, style))
         return title, header, rows
 
     def plot(self, ax: Any = None) -> Any:

@@ -1,6 +1,6 @@
 """T(shift), factorised by MUMPS."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from qnm_fenicsx.errors import SolveError
+from qnm_fenicsx.errors import InputError, SolveError
 from qnm_fenicsx.solvers.blocks import Array, as_dense, each_row
 from qnm_fenicsx.solvers.condensation import Condensation
 from qnm_fenicsx.solvers.operator import SplitOperator
 
 PREFIX = "qnm_"
+SLEPC_OPTIONS = ("eps_", "st_", "bv_", "ds_", "rg_", "copies_")
 OUT_OF_WORKSPACE = (-8, -9, -17, -20)  # MUMPS's codes
 EXTRA_WORKSPACE = (30, 100, 400)  # per cent beyond its estimate, tried in turn
 
@@ -30,6 +31,15 @@ def petsc_options(options: Mapping[str, Any]) -> Iterator[None]:
     finally:
         for key in ours:
             del database[key]
+
+
+def refuse_unread(keys: Iterable[str]) -> None:
+    """Of options that are set, and that their solver has had its chance to read."""
+    if unread := [key for key in keys if not PETSc.Options().used(PREFIX + key)]:
+        raise InputError(
+            f"the solver did not use the petsc option {', '.join(unread)}. Check its spelling, and "
+            "that it belongs to the solver in use; write it with no dash and no prefix"
+        )
 
 
 class Factor:
@@ -90,7 +100,7 @@ class Factor:
     def _factorise(self, options: Mapping[str, Any]) -> int:
         try:
             with petsc_options(options):
-                if self._solver is None:
+                if is_new := self._solver is None:
                     self._solver = PETSc.KSP().create(self._matrix.comm)
                     self._solver.setOptionsPrefix(PREFIX)
                     self._solver.setType("preonly")
@@ -99,10 +109,13 @@ class Factor:
                     self._solver.setFromOptions()
                 self._solver.setOperators(self._matrix)
                 self._solver.setUp()
+                is_mumps = self._solver.pc.getFactorSolverType() == "mumps"
+                skipped = (*SLEPC_OPTIONS, *["mat_mumps_"] * (not is_mumps))
+                refuse_unread(key for key in options if is_new and not key.startswith(skipped))
         except PETSc.Error as error:
             cause = " ".join(line for line in str(error).splitlines() if "() at " not in line)
             raise SolveError(f"PETSc could not factorise the matrix: {cause}") from error
-        if self._solver.pc.getFactorSolverType() == "mumps":
+        if is_mumps:
             return int(self._solver.pc.getFactorMatrix().getMumpsInfog(1))
         if self._solver.pc.getFailedReason():
             raise SolveError("PETSc could not factorise the matrix with the options given")

@@ -15,8 +15,9 @@ from petsc4py import PETSc
 from slepc4py import SLEPc
 
 from qnm_fenicsx.errors import InputError
+from qnm_fenicsx.process import interrupt_deferred
 from qnm_fenicsx.solvers.blocks import Array, norms, pairs
-from qnm_fenicsx.solvers.factor import PREFIX, Factor, petsc_options
+from qnm_fenicsx.solvers.factor import PREFIX, SLEPC_OPTIONS, Factor, petsc_options, refuse_unread
 from qnm_fenicsx.solvers.pencil import ShiftInvert
 
 # On the residual, relative to the inverse. The best meshes reach 1e-9 in the frequency.
@@ -66,6 +67,7 @@ def eigenpairs_in(
     )
     with petsc_options(factor.options):
         inverses, vectors = search.eigenpairs()
+        refuse_unread(key for key in factor.options if key.startswith(SLEPC_OPTIONS))
     keep = search.is_wanted(inverses)
     fields = search.pencil.fields(vectors[keep])
     fields /= norms(search.comm, fields)[:, None]
@@ -95,6 +97,7 @@ class _Run:
         self.converged = self.open = self.residuals = np.zeros(0, dtype=complex)
         self.solver = SLEPc.EPS().create(pencil.comm)
         self._failure: BaseException | None = None
+        self._interrupts: list[object] = []
         self._steps = 0  # since the last restart
 
     def solve(self, start: Array, deflated: Array, steps: int, capacity: int, prefix: str) -> None:
@@ -115,7 +118,8 @@ class _Run:
         solver.setFromOptions()
         if solver.getType() != SLEPc.EPS.Type.KRYLOVSCHUR:
             raise InputError("the test that all modes are found needs the eps_type krylovschur")
-        solver.solve()
+        with interrupt_deferred() as self._interrupts:
+            solver.solve()
         for item in (shell, *vectors):
             item.destroy()
         if self._failure is not None:
@@ -137,7 +141,7 @@ class _Run:
 
     def _stop(self, solver: Any, restarts: int, most: int, converged: int, _: int) -> Any:
         try:
-            if self._failure is None:
+            if self._failure is None and not self.pencil.comm.allreduce(len(self._interrupts)):
                 self._observe(solver.getDS(), converged)
                 if not self.is_done(self) and restarts < most:
                     wanted, capacity, active = solver.getDimensions()

@@ -15,8 +15,9 @@ from qnm_fenicsx.solvers.resolvent import Resolvent
 TRAINING = 48  # values of k on which the basis grows, before all are checked
 AT_ONCE = 4  # new vectors, which share one pass over the factors
 PROBES = 3  # in a group, which measures the relative error in one region
-# Later groups count a tenth, and not at all where their field is a thousandth of the first's.
-LATER_WEIGHT, LATER_FLOOR = 0.1, 1e-3
+# Where a later group's field is below this share of the first's, its error is taken relative to
+# that level: rounding allows no better.
+LATER_FLOOR = 1e-5
 MOST_ROUNDS = 50  # a basis that needs more is better split in two
 LESSER = 1e-3  # a round adds no vector for an error this much smaller than the worst
 ENTRIES_AT_ONCE = 500_000  # of the small matrices, to stay in the cache
@@ -175,7 +176,7 @@ class ReducedModel:
         errors = (dual_loads - applied).reshape(len(k), -1, PROBES)
         seen = (coefficients @ self.probed.T).reshape(errors.shape)
         sizes = np.linalg.norm(seen, axis=2) + np.linalg.norm(errors, axis=2)
-        sizes[:, 1:] = np.maximum(sizes[:, 1:], LATER_FLOOR * sizes[:, :1]) / LATER_WEIGHT
+        sizes[:, 1:] = np.maximum(sizes[:, 1:], LATER_FLOOR * sizes[:, :1])
         return (errors / np.where(sizes > 0, sizes, 1)[:, :, None]).reshape(len(k), -1)
 
 

@@ -120,7 +120,9 @@ def _write_header(file: Any, modes: ModeSet, sides: list[str]) -> None:
         "doubt": modes.pairs.error,
     }
     physics = _physics(problem.structure, problem.bloch, grid.bands)
-    groups = {"mesh": grid.cells.arrays, "physics": physics, "modes": own, "columns": modes.columns}
+    # The polarisations follow from the fields.
+    columns = {name: column for name, column in modes.columns.items() if name != "polarization"}
+    groups = {"mesh": grid.cells.arrays, "physics": physics, "modes": own, "columns": columns}
     if problem.dispersion.fits:
         groups["fits"] = fit_arrays(problem.dispersion.fits.values())
     for name, arrays in groups.items():

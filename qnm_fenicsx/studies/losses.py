@@ -16,6 +16,7 @@ from qnm_fenicsx.modal.search import ModeSearch
 from qnm_fenicsx.modal.waves import Drive, QuadratureRegions, Wave
 from qnm_fenicsx.model import Model
 from qnm_fenicsx.parallel import warn
+from qnm_fenicsx.process import one_thread
 from qnm_fenicsx.response.powers import absorbed
 from qnm_fenicsx.results.modes import Modes
 from qnm_fenicsx.results.spectrum import Spectrum
@@ -27,6 +28,7 @@ REACH = 1e-3  # of the frequency: the least distance within which a lossless twi
 LOWER_Q = 0.8  # without loss, Q rises; this leaves room for a shift in frequency
 
 
+@one_thread()
 def split_q(modes: Modes) -> Modes:
     """The physical modes, with the columns q_radiative and q_resistive.
 
@@ -70,7 +72,8 @@ def coupled_mode_spectrum(model: Model, frequencies: ArrayLike, near: float) -> 
     model.validate(frequencies)
     if not isinstance(light := model.light, PlaneWave) or model.bloch_vector is not None:
         raise InputError("coupled-mode theory needs a plane wave, and modes at its angle")
-    problem, modes = model.problem, model.modes().physical
+    modes = model.modes().physical
+    problem = modes.mode_set.problem
     pole = modes.nearest(near).frequency
     group = split_q(modes[np.abs(modes.frequencies / pole - 1) < problem.grid.splitting])
     pumps = np.atleast_1d(np.asarray(frequencies, dtype=float))

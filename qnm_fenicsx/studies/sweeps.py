@@ -15,7 +15,7 @@ from qnm_fenicsx.meshing.morphing import shape_motion, stack_motion, to_nearest_
 from qnm_fenicsx.modal.mode_set import ModeSet, nearest_of, quality_factor
 from qnm_fenicsx.modal.search import group_size
 from qnm_fenicsx.model import Model
-from qnm_fenicsx.parallel import split, together, warn
+from qnm_fenicsx.parallel import in_step, split, together, warn
 from qnm_fenicsx.progress import progress
 from qnm_fenicsx.results.tables import Tabular
 from qnm_fenicsx.solvers.blocks import summed
@@ -46,7 +46,8 @@ def sweep[T](
     turns = range(own, len(values), count)
     with together(comm), progress(comm, "Sweeping", len(turns)) as advance:
         for i in turns:
-            results[i] = measure(replace(build(values[i]), comm=group))
+            with in_step(group):
+                results[i] = measure(replace(build(values[i]), comm=group))
             advance()
     merged = {
         i: r for part in comm.allgather(results if group.rank == 0 else {}) for i, r in part.items()

@@ -67,9 +67,15 @@ def plane_wave(epsilon, frequency, wavenumber, polarization):
     """The normal wavenumber κ = √(εk₀² − k²), and the admittance: ωε₀ε/κ (TM) or κ/ωμ₀ (TE).
 
     The branch cuts run down from +√ε k₀ and up from −√ε k₀, which continues outgoing and
-    evanescent waves to complex frequencies.
+    evanescent waves to complex frequencies. A uniaxial layer has a pair of ε: in-plane and normal.
     """
     epsilon, k0 = value_at(epsilon, frequency), vacuum_wavenumber(frequency)
+    if isinstance(epsilon, tuple):
+        epsilon, across = epsilon
+        squared = epsilon * (k0**2 - wavenumber**2 / (across if is_tm(polarization) else epsilon))
+        normal = -1j * np.sqrt(-squared + 0j)
+        relative = epsilon * k0 / normal if is_tm(polarization) else normal / k0
+        return normal, relative / VACUUM_IMPEDANCE
     edge = refractive_index(epsilon) * k0
     normal = -1j * np.sqrt(1j * (edge - wavenumber)) * np.sqrt(1j * (edge + wavenumber))
     relative = epsilon * k0 / normal if is_tm(polarization) else normal / k0

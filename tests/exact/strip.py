@@ -37,7 +37,8 @@ class Strip:
     is all that it sends into both half-spaces and the layers.
 
     Guided waves of the stack must have an index below 1.5 times that of its densest dielectric,
-    which rules out metals near their surface-plasmon frequency and very thin metal films.
+    which rules out metals near their surface-plasmon frequency and very thin metal films. For
+    those, give a `span`: a q = k · width/2 beyond all their poles. A row sums its orders up to it.
     """
 
     width: float
@@ -46,6 +47,7 @@ class Strip:
     period: float | None = None
     angle: float = 0.0
     basis_size: int = 96
+    span: float | None = None
 
     def __post_init__(self):
         if self.period is not None and self.period < 1.03 * self.width:
@@ -183,7 +185,9 @@ class Strip:
     def _static_impedance(self, frequency):
         """The limit of Z/|q| for large q = k · width/2."""
         substrate = self.stack.layers[0].epsilon if self.stack.layers else self.stack.below
-        both = value_at(self.stack.above, frequency) + value_at(substrate, frequency)
+        if isinstance(substrate := value_at(substrate, frequency), tuple):
+            substrate = substrate[0] / np.sqrt(substrate[0] / substrate[1])
+        both = value_at(self.stack.above, frequency) + substrate
         return 1 / (1j * np.pi * frequency * constants.epsilon_0 * both * self.width)
 
     def _impedance_matrix(self, frequency, along=None):
@@ -207,6 +211,8 @@ class Strip:
 
     def _span(self, frequency):
         """A q beyond all branch points and guided poles; a power of 2, so that contours recur."""
+        if self.span:
+            return self.span
         media = [self.stack.above, self.stack.below, *(each.epsilon for each in self.stack.layers)]
         densest = max(np.real(value_at(each, frequency)) for each in media if each is not PEC)
         edge = np.sqrt(densest) * vacuum_wavenumber(frequency) * self.width / 2

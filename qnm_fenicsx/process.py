@@ -1,0 +1,41 @@
+"""What a solve borrows from the user's process: its Ctrl-C, and the threads of its BLAS."""
+
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+
+
+@contextmanager
+def interrupt_deferred() -> Iterator[list[object]]:
+    """Hold back Ctrl-C until the block ends. The list that it yields is filled when one waits.
+
+    An interrupt inside a compiler or a callback from C leaves locks, or turns into another error.
+    """
+    waiting: list[object] = []
+    handler = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield waiting
+        return
+    signal.signal(signal.SIGINT, lambda number, _: waiting.append(number))
+    try:
+        yield waiting
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if waiting:
+            handler(signal.SIGINT, None)
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """BLAS would start a thread for each core on every rank, which slows these small products."""
+    if any(name in os.environ for name in THREAD_VARIABLES):
+        yield
+        return
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1, user_api="blas"):
+        yield

@@ -1,0 +1,96 @@
+"""The checks of a driven field: resolution, decay in the absorbers, passivity and power balance."""
+
+import numpy as np
+
+from qnm_fenicsx.errors import NEGLIGIBLE
+from qnm_fenicsx.materials.tensors import Array
+from qnm_fenicsx.maxwell.indicators import Faults, Indicators
+from qnm_fenicsx.maxwell.thresholds import branch_distances
+from qnm_fenicsx.modal.waves import Wave
+from qnm_fenicsx.response.columns import Columns
+from qnm_fenicsx.solvers.blocks import dots, summed
+
+# The points of a sweep that are looked at: its strongest resonances, and a few evenly spread.
+PEAKS, SPREAD = 3, 3
+# An emitter whose power is below this share of its free one is dark, and is judged against that.
+DARK = 0.01
+FATES = ("absorbed", "scattered", "radiated", "reflected", "transmitted")
+
+
+def field_faults(indicators: Indicators, wave: Wave, free: Array | None = None) -> Faults:
+    """Relative to the complex power that the source supplies.
+
+    `free` is, for a dipole, Im xᴴ T x as it would be in a uniform medium.
+    """
+    if not len(wave.solution.basis):
+        return Faults()
+    errors, echo = [], Faults()
+    for row in _telling_points(wave):
+        vector, k = wave.solution.coefficients[row] @ wave.solution.basis, wave.k[row]
+        supplied = _supplied(wave, row, vector)
+        size = abs(supplied)
+        if wave.drive.point and free is not None:
+            size = max(abs(supplied.imag), DARK * free[row])
+            vector = vector * _turn_to_real(wave.drive.point[1][row], indicators)
+        if size > 0:
+            errors.append(indicators.unresolved(vector, k, bool(wave.drive.point)) / size)
+            returned, place = indicators.echo(vector, k)
+            echo |= Faults(echo=returned / size, echo_place=place)
+    return echo | indicators.faults(np.array(errors)) if errors else echo
+
+
+def _telling_points(wave: Wave) -> list[int]:
+    order = np.argsort(wave.k)
+    sizes = np.linalg.norm(wave.solution.coefficients[order], axis=1)
+    around = np.pad(sizes, 1)
+    peaks = np.flatnonzero((sizes > around[:-2]) & (sizes >= around[2:]))
+    chosen = [*peaks[np.argsort(-sizes[peaks])[:PEAKS]], *np.linspace(0, len(order) - 1, SPREAD)]
+    rows = order[np.unique(np.array(chosen, dtype=int))]
+    # Ranks must agree on every branch, whatever their rounding.
+    return wave.drive.regions.problem.comm.bcast([*rows, *_nearest_anomalies(wave, rows)])
+
+
+def _nearest_anomalies(wave: Wave, known: Array) -> list[int]:
+    """The point at which a wave in the absorbers is slowest, and so dies least."""
+    row = int(branch_distances(wave.drive.regions.problem, wave.k).argmin())
+    return [] if row in known else [row]
+
+
+def _supplied(wave: Wave, row: int, vector: Array) -> complex:
+    """∫ E* · source, with the total field."""
+    drive, rows = wave.drive, slice(row, row + 1)
+    fields = [wave.total(region, rows) for region in drive.regions.sources]
+    fields += [drive.point[0].values(vector[None])] if drive.point else []
+    comm = drive.regions.problem.comm
+    return complex(dots(comm, drive.projector.join(fields).conj(), drive.source(rows))[0])
+
+
+def _turn_to_real(force: Array, indicators: Indicators) -> complex:
+    """The phase that makes a point force as real as it can be."""
+    square = summed(indicators.space.comm, np.array([np.sum(force**2)]))[0]
+    return np.exp(-0.5j * np.angle(square))
+
+
+def power_faults(columns: Columns, is_passive: bool, is_depleted: bool) -> Faults:
+    """No power is negative, and a periodic cell's add up to the incident one."""
+    faults, terahertz = Faults(), columns["pump_hz"] / 1e12
+
+    def worst(errors: Array, cause: str) -> Faults:
+        row = int(np.nan_to_num(errors).argmax())
+        size = float(np.nan_to_num(errors[row]))
+        return Faults(breach=size, breach_cause=f"{cause} at {terahertz[row]:.7g} THz")
+
+    totals = {}
+    for suffix in ("", "_2", "_3"):
+        names = [f"p_{fate}{suffix}" for fate in FATES if f"p_{fate}{suffix}" in columns]
+        totals[suffix] = sum((columns[name] for name in names), np.zeros(len(terahertz)))
+        scale = sum(np.abs(columns[name]) for name in names) + np.finfo(float).tiny
+        if "purcell" in columns and names:
+            scale = scale * np.maximum(1, DARK / (np.abs(columns["purcell"]) + NEGLIGIBLE**2))
+        for name in names if is_passive else ():
+            faults |= worst(-columns[name] / scale, f"{name} is negative")
+    if "p_incident" in columns:
+        leaving = sum(totals.values()) if is_depleted else totals[""]
+        cause = "the reflected, transmitted and absorbed powers miss the incident one"
+        faults |= worst(np.abs(leaving / columns["p_incident"] - 1), cause)
+    return faults
