@@ -25,7 +25,6 @@ oblique = qnm.Model(structure, light, band=(7 * THz, 23 * THz))
 # %% [markdown]
 # The paper's pump converts about 2 %, past the 1 % at which the toolkit warns that the pump is no
 # longer undepleted. We keep that approximation here, as the paper does; `pump_depletion` drops it.
-# The warning that does show is true: one diffraction order of the harmonic opens in this band.
 
 # %%
 warnings.filterwarnings("ignore", ".*of the pump is converted", qnm.AccuracyWarning)

@@ -5,14 +5,15 @@ import shlex
 import shutil
 import sys
 import sysconfig
+import time
 import warnings
 from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from qnm_fenicsx.errors import SolveError
-from qnm_fenicsx.process import interrupt_deferred
+from qnm_fenicsx.errors import QnmError, SolveError
+from qnm_fenicsx.process import GRACE_SECONDS, abort, interrupt_deferred
 
 GMSH_PACKAGES = (
     "libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libxrender1 libxfixes3 "
@@ -84,13 +85,16 @@ def require_mpi() -> Any:
     return mpi.COMM_WORLD
 
 
-def _end_all_ranks_on_errors() -> None:
+def _end_all_ranks_on_errors(world: Any) -> None:
     """Python would wait for the other ranks as it exits, while they wait for this one."""
     report = sys.excepthook
 
     def hook(kind: type[BaseException], error: BaseException, traceback: Any) -> None:
+        # The package's own errors reach every rank, and the first reports them.
+        if world.rank and isinstance(error, QnmError | KeyboardInterrupt):
+            time.sleep(GRACE_SECONDS)
         report(kind, error, traceback)
-        import_module("mpi4py.run").set_abort_status(error)
+        abort(world, 130 if isinstance(error, KeyboardInterrupt) else 1)
 
     sys.excepthook = hook
 
@@ -98,8 +102,8 @@ def _end_all_ranks_on_errors() -> None:
 @cache
 def require_stack() -> None:
     """Load MPI, a complex PETSc, SLEPc, DOLFINx and gmsh, or say how to get them."""
-    if require_mpi().size > 1:
-        _end_all_ranks_on_errors()
+    if (world := require_mpi()).size > 1:
+        _end_all_ranks_on_errors(world)
     if _load("petsc4py.PETSc", "PETSc, which comes with DOLFINx,").ScalarType(0).dtype.kind != "c":
         raise _wrong_stack(
             "PETSc is built for real scalars, but quasinormal modes need complex ones.",

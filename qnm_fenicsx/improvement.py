@@ -1,6 +1,8 @@
 """What to do about the faults that the checks find: which cells to split, and what to say."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +28,11 @@ class Outcome[T]:
     faults: Faults
     allowed: float
     doubts: list[str]  # its other warnings
+    recheck: "Callable[[], Outcome[T]] | None" = None  # solves its worst points alone
+
+    @property
+    def fails(self) -> bool:
+        return self.faults.worst > self.allowed
 
 
 def allowed_in_power(accuracy: float) -> float:
@@ -44,8 +51,9 @@ def cells_to_split(faults: Faults, allowed: float) -> Array:
     return errors >= rising[min(int(np.searchsorted(np.cumsum(rising), spared)), len(rising) - 1)]
 
 
-def complaint(problem: Problem, faults: Faults, allowed: float, subject: str, limit: str) -> str:
+def complaint(problem: Problem, outcome: Outcome[Any], subject: str, limit: str) -> str:
     """The place, the size and the cure of the worst fault. `limit` says why it was not mended."""
+    faults, allowed = outcome.faults, outcome.allowed
     size = f"{subject} may be off by {_share(faults.worst)}"
     if faults.unresolved >= max(faults.echo, min(faults.breach, allowed)):
         cell = problem.grid.cells[[int(np.argmax(faults.cells))]]

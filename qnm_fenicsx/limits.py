@@ -14,6 +14,7 @@ from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.options import SolverOptions
 
 BYTES_PER_RANK = 0.25e9  # of the libraries
+OWN_GROUPS = Path("/proc/self/cgroup")
 # Where versions 2 and 1 keep their limits.
 CONTROL_GROUPS = (
     ("/sys/fs/cgroup", "memory.max"),
@@ -80,10 +81,8 @@ def free_memory(comm: MPI.Comm) -> float:
 
 def _group_limits() -> Iterator[float]:
     """Of this process's control groups and all above them, as containers and batch jobs set."""
-    own = Path("/proc/self/cgroup")
-    groups = (
-        [line.split(":", 2)[-1] for line in own.read_text().splitlines()] if own.exists() else []
-    )
+    lines = OWN_GROUPS.read_text().splitlines() if OWN_GROUPS.exists() else []
+    groups = [line.split(":", 2)[-1] for line in lines]
     for group, (tree, name) in product(["/", *groups], CONTROL_GROUPS):
         for folder in (Path(group), *Path(group).parents):
             limit = Path(f"{tree}{folder}", name)

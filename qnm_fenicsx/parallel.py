@@ -1,23 +1,19 @@
 """The one way of failing, of warning, and of forming groups under MPI."""
 
 import math
-import os
-import sys
 import time
 import traceback
 import warnings
 from array import array
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
 from qnm_fenicsx.errors import AccuracyWarning, SolveError
-
-# How long a rank that failed waits for the others to fail too, before it aborts them.
-GRACE_SECONDS = 3.0
+from qnm_fenicsx.process import GRACE_SECONDS, abort
 
 
 @contextmanager
@@ -49,12 +45,7 @@ def first_to_fail(
     deadline = time.monotonic() + GRACE_SECONDS + math.log2(1 + control.rank)
     while not request.Test():
         if failure is not None and time.monotonic() > deadline:
-            status = give_up(failure)
-            # The launcher drops output that it has not passed on, and MPI adds its own message.
-            time.sleep(0.2)
-            with suppress(OSError):
-                os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
-            MPI.COMM_WORLD.Abort(status)
+            abort(MPI.COMM_WORLD, give_up(failure))
         time.sleep(0.001)
     return first[0]
 
@@ -65,7 +56,6 @@ def in_step(comm: MPI.Comm) -> Iterator[None]:
 
     def give_up(error: BaseException) -> int:
         traceback.print_exception(error)
-        sys.stderr.flush()
         return 1
 
     control, failure = comm.Dup(), None

@@ -1,12 +1,29 @@
-"""What a solve borrows from the user's process: its Ctrl-C, and the threads of its BLAS."""
+"""The user's process: its Ctrl-C, the threads of its BLAS, and its end."""
 
 import os
 import signal
+import sys
 import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from typing import Any
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+# How long a rank that failed waits for the others to fail too, before it aborts them.
+GRACE_SECONDS = 3.0
+
+
+def abort(world: Any, status: int) -> None:
+    """End all ranks from one."""
+    # The launcher drops output that it has not passed on yet, and MPI adds a message of its own.
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError):
+            stream.flush()
+    time.sleep(0.2)
+    with suppress(OSError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+    world.Abort(status)
 
 
 @contextmanager

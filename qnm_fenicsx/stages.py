@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations
 from os import PathLike
 from typing import Any
@@ -18,7 +18,6 @@ from qnm_fenicsx.geometry.mirrors import own_mirrors, why_not_mirrored
 from qnm_fenicsx.geometry.structure import Structure
 from qnm_fenicsx.improvement import Outcome
 from qnm_fenicsx.materials.tensors import Array
-from qnm_fenicsx.maxwell.indicators import Faults
 from qnm_fenicsx.maxwell.problem import Problem
 from qnm_fenicsx.meshing.building import build_mesh, dimension_of, reached_accuracy
 from qnm_fenicsx.meshing.corners import ill_posed_corners
@@ -207,10 +206,12 @@ class Stages:
     def _respond[T](self, request: Request, wanted: Callable[[Response], T]) -> T:
         stages = self._lit(request)
 
-        def solve() -> Outcome[T]:
+        def solve(request: Request = request, wanted: Any = wanted) -> Outcome[T]:
             response = Response(stages.search, self.light, request, self.bands)
             result, allowed = wanted(response), improvement.allowed_in_power(stages.grid.accuracy)
-            return Outcome(result, response.faults, allowed, response.doubts)
+            few = request.cut_to(response.worst_points)
+            recheck = few and partial(solve, few, Response.spectrum)
+            return Outcome(result, response.faults, allowed, response.doubts, recheck)
 
         frequencies = np.outer([1, request.harmonic or 1], request.frequencies).ravel()
         most = improvement.MOST_ROUNDS[self.resolution.dimension]
@@ -224,31 +225,32 @@ class Stages:
         """Solve, and improve the mesh until the checks pass; or else say what is left."""
         corners = list(ill_posed_corners(self.grid, self.resolution, frequencies))
         limit = "The mesh of the stored modes was kept" * self._is_stored
-        for remaining in range(0 if corners or limit else most, -1, -1):
-            outcome: Outcome[Any] = solve()
-            # Ranks must agree on every branch, whatever their rounding.
-            faults = self.comm.bcast(outcome.faults)
-            if faults.worst <= outcome.allowed or not remaining:
-                break
-            if limit := self._improve(faults, outcome.allowed):
-                break
-            outcome = replace(outcome, result=None)  # with the old matrices
-        self.unmended = faults.worst * bool(
-            corners or self._doubts or faults.worst > outcome.allowed
-        )
+        rounds, outcome = most * (not corners and not limit), self._agreed(solve())
+        while outcome.fails and rounds and not limit:
+            trial, before = outcome, rounds
+            while trial.fails and rounds and not (limit := self._improve(trial)):
+                rounds -= 1
+                if outcome.recheck is None or not rounds:
+                    break
+                trial = self._agreed(outcome.recheck())
+            if rounds < before:
+                outcome = self._agreed(solve())
+        self.unmended = outcome.faults.worst * bool(corners or self._doubts or outcome.fails)
         doubts = corners + outcome.doubts + self._doubts
-        if faults.worst > outcome.allowed and not corners:
+        if outcome.fails and not corners:
             limit = limit or "Improving it unasked was not enough"
-            doubts.append(
-                improvement.complaint(self.problem, faults, outcome.allowed, subject, limit)
-            )
+            doubts.append(improvement.complaint(self.problem, outcome, subject, limit))
         for message in doubts:
             warn(self.comm, message)
         return outcome.result
 
-    def _improve(self, faults: Faults, allowed: float) -> str:
+    def _agreed[T](self, outcome: Outcome[T]) -> Outcome[T]:
+        """Ranks must agree on every branch, whatever their rounding."""
+        return replace(outcome, faults=self.comm.bcast(outcome.faults))
+
+    def _improve(self, outcome: Outcome[Any]) -> str:
         """Returns why it could not, if so."""
-        resolution = self.resolution
+        resolution, faults, allowed = self.resolution, outcome.faults, outcome.allowed
         is_absorber = faults.echo > faults.unresolved or faults.unresolved <= allowed
         try:
             if is_absorber and resolution.pml_level < improvement.MOST_PML_LEVEL:

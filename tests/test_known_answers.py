@@ -38,8 +38,7 @@ CHECKS = [
 @pytest.mark.parametrize("check", CHECKS, ids=lambda check: getattr(check, "func", check).__name__)
 def test_known_answer(check):
     is_coarse = any(isinstance(given, qnm.MeshOptions) for given in getattr(check, "args", ()))
-    doubts = ["too coarse for the linewidth", "depend on the PML", "Q too high"]
-    with expecting(*doubts * is_coarse):
+    with expecting(*["too coarse for the linewidth"] * is_coarse):
         rows = list(check())
     assert rows
     assert [row for row in rows if not row.holds] == []

@@ -26,6 +26,8 @@ from qnm_fenicsx.storage import folder as results
 if TYPE_CHECKING:
     from qnm_fenicsx.model import Model
 
+CONVERTED = "of the pump is converted"
+
 
 def check(comm: MPI.Comm, arguments: Namespace) -> None:
     with _plain_warnings(comm):
@@ -41,7 +43,8 @@ def run(comm: MPI.Comm, arguments: Namespace) -> None:
     with _plain_warnings(comm) as warned:
         case, model = _open(comm, arguments)
         on_root(comm, lambda: _prepare(folder, arguments))
-        with located(case.path):
+        is_undepleted = (case.spectrum or {}).get("depletion") is False
+        with located(case.path), _accepting(CONVERTED if is_undepleted else None) as accepted:
             solved = _solve(case, model, arguments)
 
         tables = {f"{name}.csv": result.columns for name, result in solved.items()}
@@ -51,7 +54,7 @@ def run(comm: MPI.Comm, arguments: Namespace) -> None:
                 tables["amplitude-modes.csv"] = used.columns
         listed = [solved.get("modes"), getattr(solved.get("spectrum"), "modes", None)]
         notes = [note for modes in listed if modes is not None for note in modes.notes]
-        notes = [note for note in dict.fromkeys(notes) if note not in warned]
+        notes = [note for note in dict.fromkeys(notes + accepted) if note not in warned]
         summaries = [*map(_summary, solved.values()), *(f"Note: {note}.\n" for note in notes)]
         figures = {}
         if not arguments.no_plots:
@@ -148,6 +151,22 @@ def _plain_warnings(comm: MPI.Comm) -> Iterator[list[str]]:
         warnings.simplefilter("always", AccuracyWarning)
         warnings.showwarning = show
         yield seen
+
+
+@contextmanager
+def _accepting(phrase: str | None) -> Iterator[list[str]]:
+    """Collect, and do not show, the warnings of an approximation that the case asks for."""
+    accepted, show = list[str](), warnings.showwarning
+
+    def sort(message: Warning | str, *details: Any, **options: Any) -> None:
+        if phrase and phrase in str(message):
+            accepted.append(str(message))
+        else:
+            show(message, *details, **options)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = sort
+        yield accepted
 
 
 def _say(comm: MPI.Comm, *texts: str) -> None:

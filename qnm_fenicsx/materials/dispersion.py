@@ -8,11 +8,13 @@ The wave equation holds f² χ(f), so that is the function which a term states: 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qnm_fenicsx.bands import LOWEST
 from qnm_fenicsx.errors import not_negative, positive, real
 from qnm_fenicsx.materials.tensors import Array, as_tensor
 from qnm_fenicsx.rational import Rational
@@ -21,6 +23,7 @@ from qnm_fenicsx.units import EPSILON_0
 # At critical damping a line's two poles would merge. This share of its frequency keeps them apart,
 # at which the change of χ and the rounding of its partial fractions are both about 1e-10.
 LEAST_SPLITTING = 1e-5
+HIGHEST = 1e20  # hertz: beyond any use
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +54,9 @@ class Dispersion(ABC):
     def law(self) -> Rational | RealAxisLaw:
         """f² χ(f), with f in Hz."""
 
-    @abstractmethod
-    def without_loss(self) -> "Dispersion": ...
+    def without_loss(self) -> "Dispersion":
+        """Its twin for the radiative Q: by default, its real part at each real frequency."""
+        return _RealPart(self, self.weight)
 
     def susceptibility(self, frequency: Array) -> Array:
         assert isinstance(self.law, Rational)
@@ -65,8 +69,29 @@ class Dispersion(ABC):
 
     @property
     def has_gain(self) -> bool:
-        """Whether it rings up in place of dying down."""
-        return isinstance(self.law, Rational) and any(pole.imag < 0 for pole in self.law.poles)
+        """Whether it rings up in place of dying down, or amplifies at high frequencies."""
+        if not isinstance(self.law, Rational):
+            return False
+        leading = next((c for c in np.imag(self.law.polynomial)[:0:-1] if c), 0)
+        return bool(leading > 0 or any(pole.imag < 0 for pole in self.law.poles))
+
+
+@dataclass(frozen=True, eq=False)
+class _RealPart(Dispersion):
+    term: Dispersion
+    weight: ArrayLike
+    is_lossy = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "is_sheet", self.term.is_sheet)
+
+    @cached_property
+    def law(self) -> RealAxisLaw:
+        source = f"the real part of {type(self.term).__name__}"
+        return RealAxisLaw(lambda f: f**2 * self.susceptibility(f), (LOWEST, HIGHEST), source)
+
+    def susceptibility(self, frequency: Array) -> Array:
+        return self.term.susceptibility(frequency).real + 0j
 
 
 def undamped_resonances(terms: Sequence[Dispersion]) -> list[float]:

@@ -22,5 +22,8 @@ def current_force(j: WithCurl, v: WithCurl, tensor: Expression) -> Expression:
 
 
 def current_equation(j: WithCurl, w: WithCurl) -> Expression:
-    """Eq:HelmholtzEnvelopeAux, (k − pole) J − e = 0, tested with w: this form, of J and of e."""
+    """Eq:HelmholtzEnvelopeAux, (k − pole) J − e = 0, tested with w: this form, of J and of e.
+
+    `BlockSystem` in solvers/pencil.py multiplies it by k − pole and by −1.
+    """
     return inner(j.value, w.value)

@@ -18,6 +18,13 @@ from qnm_fenicsx.maxwell.equation import wave_equation
 from qnm_fenicsx.maxwell.problem import Problem
 from qnm_fenicsx.solvers.blocks import summed
 
+# At a singular point the degrees hardly fall off. Together they then hold about this many times the
+# highest one's energy, as measured at the edges of sheets.
+LONGEST_TAIL = 3.0
+# In a ray of a hyperbolic medium, the energies along the two axes cancel. What counts is the power
+# that it loses, and less than all of that, since an unresolved ray is absorbed somewhere too.
+RAY_SHARE, LEAST_RAY_LOSS = 0.3, 0.02
+
 
 @dataclass(frozen=True)
 class Faults:
@@ -66,25 +73,30 @@ class Indicators:
     def _missing(self, coefficients: Array, weights: Array) -> Array:
         """In each cell, the energy of the degrees beyond the elements', if they fall off alike."""
         before, top = np.sum(self.smoothness.by_degree(coefficients)[-2:] * weights, axis=2)
-        return top**2 / np.maximum(np.maximum(before, top), np.finfo(float).tiny)
+        return top**2 / np.maximum(before - top, top / LONGEST_TAIL + np.finfo(float).tiny)
 
-    def unresolved(self, vector: Array, k: complex | float, is_emitted: bool = False) -> Array:
+    def unresolved(self, vector: Array, k: complex | float, counted: Array | None = None) -> Array:
         """For this rank's cells.
 
-        If `is_emitted`, the error is that of the imaginary part alone, to which a real source's
-        large, singular and real near field adds nothing.
+        For a point source, the error is that of the imaginary part alone, to which its large,
+        singular and real near field adds nothing. Only `counted` cells add more than loss.
         """
         nu, response = np.diagonal(self._tensors(k), axis1=2, axis2=3)
-        weights = np.hstack([response, nu])[self._which] * self.space.images
+        is_hyperbolic = response.real.min(axis=1) * response.real.max(axis=1) < 0
+        ray = 1j * RAY_SHARE * np.maximum(np.abs(response.imag), LEAST_RAY_LOSS * np.abs(response))
+        weights = (
+            np.hstack([np.where(is_hyperbolic[:, None], ray, response), nu])[self._which]
+            * self.space.images
+        )
         coefficients = self.smoothness.coefficients(vector)
-        if not is_emitted:
+        if counted is None:
             return self._missing(coefficients, np.abs(weights))
         real, imaginary = (
             self._missing(part, np.abs(weights)) for part in (coefficients.real, coefficients.imag)
         )
         is_absorbing = self.space.cells.stretched.any(axis=1, keepdims=True)
         lost = self._missing(coefficients, np.abs(np.where(is_absorbing, weights, weights.imag)))
-        return 2 * np.sqrt(real * imaginary) + lost
+        return 2 * np.sqrt(real * imaginary) * counted + lost
 
     def faults(self, errors: Array) -> Faults:
         """From the relative errors of this rank's cells, with a row for each result."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from qnm_fenicsx.errors import NEGLIGIBLE
+from qnm_fenicsx.fem.sampling import Sampler
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.indicators import Faults, Indicators
 from qnm_fenicsx.maxwell.thresholds import branch_distances
@@ -17,26 +18,27 @@ DARK = 0.01
 FATES = ("absorbed", "scattered", "radiated", "reflected", "transmitted")
 
 
-def field_faults(indicators: Indicators, wave: Wave, free: Array | None = None) -> Faults:
-    """Relative to the complex power that the source supplies.
+def field_faults(indicators: Indicators, wave: Wave, free: Array | None) -> dict[int, Faults]:
+    """At some points, by their rows: relative to the complex power that the source supplies.
 
     `free` is, for a dipole, Im xᴴ T x as it would be in a uniform medium.
     """
-    if not len(wave.solution.basis):
-        return Faults()
-    errors, echo = [], Faults()
-    for row in _telling_points(wave):
+    found = {}
+    for row in _telling_points(wave) if len(wave.solution.basis) else ():
         vector, k = wave.solution.coefficients[row] @ wave.solution.basis, wave.k[row]
         supplied = _supplied(wave, row, vector)
-        size = abs(supplied)
+        size, counted = abs(supplied), None
         if wave.drive.point and free is not None:
             size = max(abs(supplied.imag), DARK * free[row])
-            vector = vector * _turn_to_real(wave.drive.point[1][row], indicators)
+            phase, counted = _as_real_source(wave.drive.point, row, k)
+            vector = vector * phase
         if size > 0:
-            errors.append(indicators.unresolved(vector, k, bool(wave.drive.point)) / size)
+            cells = indicators.unresolved(vector, k, counted) / size
             returned, place = indicators.echo(vector, k)
-            echo |= Faults(echo=returned / size, echo_place=place)
-    return echo | indicators.faults(np.array(errors)) if errors else echo
+            found[row] = indicators.faults(cells[None]) | Faults(
+                echo=returned / size, echo_place=place
+            )
+    return found
 
 
 def _telling_points(wave: Wave) -> list[int]:
@@ -65,10 +67,19 @@ def _supplied(wave: Wave, row: int, vector: Array) -> complex:
     return complex(dots(comm, drive.projector.join(fields).conj(), drive.source(rows))[0])
 
 
-def _turn_to_real(force: Array, indicators: Indicators) -> complex:
-    """The phase that makes a point force as real as it can be."""
-    square = summed(indicators.space.comm, np.array([np.sum(force**2)]))[0]
-    return np.exp(-0.5j * np.angle(square))
+def _as_real_source(point: tuple[Sampler, Array], row: int, k: float) -> tuple[complex, Array]:
+    """The phase that makes a point force real, and the cells in which its near field is then real.
+
+    An elliptical dipole has no such phase, so its near zone is left out, within its own medium.
+    """
+    sampler, force = point[0], point[1][row]
+    cells, comm = sampler.space.cells, sampler.space.comm
+    own = np.sum(force**2), np.sum(np.abs(force) ** 2), cells.material[sampler.cells].sum()
+    square, size, material, *position = summed(comm, np.array([*own, *sampler.points.sum(axis=0)]))
+    distances = np.linalg.norm(cells.corners - position[: cells.dimension], axis=2).min(axis=1)
+    is_near = (k * distances < 1) & (cells.material == material.real)
+    is_elliptical = abs(square) < (1 - NEGLIGIBLE) * size.real
+    return np.exp(-0.5j * np.angle(square)), ~(is_near & is_elliptical)
 
 
 def power_faults(columns: Columns, is_passive: bool, is_depleted: bool) -> Faults:

@@ -1,7 +1,7 @@
 """What a spectrum is asked for."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -11,6 +11,7 @@ from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.materials.tensors import Array
 
 NARROW = 1.45  # the ratio of a band's ends, up to which all its modes are of use to a spectrum
+FEW = 3  # a part of a sweep is worth solving alone if the whole has this many times its points
 BEYOND = 0.01  # a mode this share outside the sweep still shapes its ends
 
 
@@ -23,6 +24,13 @@ class Request:
     depletion: bool
     direction: str
     tolerance: float
+
+    def cut_to(self, frequencies: Sequence[float]) -> "Request | None":
+        """Some of its pumps by the full-wave method, if that is much less work."""
+        if self.depletion or not 0 < FEW * len(frequencies) < len(self.frequencies):
+            return None
+        ones = np.ones(len(frequencies))
+        return replace(self, frequencies=np.array(frequencies), scale=ones, method="full-wave")
 
     def bands(self, meshed: Sequence[Band]) -> list[Band]:
         """Where to look for modes: round the pump and the harmonic, within the model's bands."""

@@ -32,6 +32,7 @@ from qnm_fenicsx.response.request import Request
 
 METHODS: dict[str, type[Method]] = {"modal": Modal, "modes-only": ModesOnly, "full-wave": FullWave}
 FULL_WAVE_BLOCK = 8  # frequencies whose fields are held at once
+RECHECKED = 4  # points of a sweep, on which a mesh is improved before all are solved again
 ROUGHLY = 1e-4  # the tolerance of solves that serve only to measure an error or a symmetry
 
 
@@ -46,6 +47,7 @@ class Response:
         self.regions = QuadratureRegions(self.problem, request.harmonic, kerr=request.depletion)
         self.drive_at = partial(pump_drive, self.regions, light)
         self.faults, self.doubts = Faults(), list[str]()
+        self._looked_at: list[tuple[float, float]] = []
         self._check_regions()
         if request.method == "modal":
             searched = request.bands(bands)
@@ -55,6 +57,12 @@ class Response:
         else:
             modes = search.modes(bands if request.method == "modes-only" else ())
         self.method = METHODS[request.method](search, request.tolerance, modes)
+
+    @property
+    def worst_points(self) -> list[float]:
+        """The pump frequencies at which the checks found the largest errors."""
+        ranked = dict.fromkeys(pump for _, pump in sorted(self._looked_at, reverse=True))
+        return self.problem.comm.bcast([*ranked][:RECHECKED])
 
     def _driven(self) -> list[int]:
         """The sectors that the pump reaches."""
@@ -151,7 +159,9 @@ class Response:
             free = request.scale[rows] ** 2 * free_power(problem, self.light, pump.k)
             free /= watts(pump, np.ones(1))
         for wave in waves.values():
-            self.faults |= field_faults(self.search.indicators, wave, free)
+            for row, faults in field_faults(self.search.indicators, wave, free).items():
+                self.faults |= faults
+                self._looked_at.append((faults.worst, request.frequencies[rows][row]))
         is_passive = not any(material.allow_gain for material in problem.structure.laws)
         pumps = {"pump_hz": request.frequencies[rows]}
         self.faults |= power_faults(pumps | columns, is_passive, request.depletion)

@@ -16,6 +16,7 @@ from qnm_fenicsx.results.fields import Mode
 from qnm_fenicsx.results.tables import Tabular
 from qnm_fenicsx.storage.modes import save_modes
 
+LAST = ("q_lower_bound", "polarization")  # newer columns, which must not move the older ones
 ALL_SHOWN = 12  # a longer table shows the physical modes alone
 
 
@@ -83,7 +84,7 @@ class Modes(Tabular, Sequence[Mode]):
             "q": self.q,
             "kind": self.mode_set.kinds.astype(str),
             "residual": self.mode_set.pairs.residuals,
-        } | self.mode_set.columns
+        } | dict(sorted(self.mode_set.columns.items(), key=lambda item: item[0] in LAST))
 
     def _summary(self) -> tuple[str, list[str], list[list[str]]]:
         shown = self.physical if len(self) > ALL_SHOWN else self

@@ -13,14 +13,12 @@ from checks.rows import (
     balance,
     count,
     example,
-    expecting,
     graphene,
     nearest,
     relative,
 )
 from qnm_fenicsx.units import THz, deg, from_wavelength, nm, rad_per_s, um
 
-NEAR_ANOMALY = "depend on the PML"
 GOLD = qnm.Medium(
     epsilon=1, poles=[qnm.Pole(1.25913e16 * rad_per_s, damping=1.41022e14 * rad_per_s)]
 )
@@ -141,8 +139,7 @@ def grating(material, polarization, harmonic, sheets=()):
 
 def te_grating():
     model, pumps = grating(qnm.Medium(index=2.4), "TE", 3, [qnm.Sheet(sigma=6.1e-5, sigma3=1e-23j)])
-    with expecting(NEAR_ANOMALY):
-        yield against_full_wave("asymmetric TE grating at 30°", model, pumps, every=6, harmonic=3)
+    yield against_full_wave("asymmetric TE grating at 30°", model, pumps, every=6, harmonic=3)
     yield balance("asymmetric TE grating at 30°", model.spectrum(pumps), 1e-4)
 
 
@@ -150,8 +147,7 @@ def second_harmonic_grating():
     turned = qnm.zincblende(1e-10, axes=[(0, 1, 1), (1, 0, 0), (0, 1, -1)])
     model, pumps = grating(qnm.Medium(index=2.4, chi2=turned), "TE", 2)
     yield count("zincblende grating: resonant", len(model.modes(pumps[[0, -1]]).physical) > 0, 1)
-    with expecting(NEAR_ANOMALY):
-        yield against_full_wave("zincblende grating", model, pumps, every=6, harmonic=2)
+    yield against_full_wave("zincblende grating", model, pumps, every=6, harmonic=2)
 
 
 def dipole_beside_wire():

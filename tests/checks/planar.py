@@ -22,7 +22,10 @@ def slab_modes():
     per_micron = from_wavelength(2 * np.pi * um)
     model = qnm.Model(qnm.Structure(layers), band=(1 * per_micron, 7 * per_micron), min_q=1)
     expected = np.pi / 2 * np.arange(1, 5) + 1j * np.log(3) / 2
-    yield relative("slab: 4 modes", model.modes().physical.frequencies / per_micron, expected, 1e-6)
+    modes = model.modes().physical
+    for name in ("TM", "TE"):
+        found = modes.frequencies[modes.columns["polarization"] == name] / per_micron
+        yield relative(f"slab: 4 {name} modes", found, expected, 1e-6)
 
 
 def universal_sheet():

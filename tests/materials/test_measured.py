@@ -98,7 +98,7 @@ def test_the_fit_error_of_a_mode_covers_what_noise_does_to_it(table):
             return METAL(f).real + size * noise[0] * 5 + 1j * METAL(f).imag * (1 + size * noise[1])
 
         metal = table(noisy, 500 * THz, 800 * THz, rows=16)
-        with expecting("barely resolved", "do not fix"):
+        with expecting("do not fix"):
             model = rod(metal, 20 * nm, "TM", band, mesh=qnm.MeshOptions(degree=4))
             modes = model.modes((670 * THz, 679 * THz)).physical
         error, columns = abs(modes.frequencies[0] / expected - 1), modes.columns

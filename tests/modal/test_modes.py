@@ -44,7 +44,8 @@ def test_mirrored_left_modes_are_those_of_transposed_solves(posed, monkeypatch):
     assert len(solved) > 0
     assert mirrored.frequencies == pytest.approx(solved.frequencies, rel=1e-10, abs=0)
     for ours, theirs in zip(mirrored, solved, strict=True):
-        assert ours.left.electric(point) == pytest.approx(theirs.left.electric(point), rel=1e-6)
+        expected = theirs.left.electric(point)
+        assert ours.left.electric(point) == pytest.approx(expected, abs=1e-7 * abs(expected).max())
 
 
 def test_a_mirror_gives_no_left_modes_of_a_gyrotropic_medium():
@@ -218,7 +219,8 @@ def test_modes_of_a_metal_corner_are_not_called_physical():
     """Between ε = −3 and −1/3 a right-angled corner has no modes of finite energy."""
     metal = qnm.Medium(epsilon=1, poles=[qnm.Pole(2000 * THz, damping=2 * THz)])
     structure = qnm.Structure(qnm.Stack(), [qnm.Rectangle((30 * nm, 30 * nm), metal)])
-    modes = qnm.Model(structure, band=(1080 * THz, 1200 * THz)).modes()
+    with pytest.warns(qnm.AccuracyWarning, match="ill posed from 1080 to 1200 THz"):
+        modes = qnm.Model(structure, qnm.PlaneWave(), band=(1080 * THz, 1200 * THz)).modes()
     assert len(modes) >= 2
     assert {mode.kind for mode in modes} == {"mesh"}
 
@@ -285,19 +287,21 @@ def test_a_films_mode_beside_a_zero_of_epsilon_needs_few_solves(monkeypatch):
 
 
 def test_surface_plasmons_near_their_limit_come_with_a_warning():
-    with pytest.warns(qnm.AccuracyWarning, match=r"214\.3.*barely resolved"):
+    with pytest.warns(qnm.AccuracyWarning, match=r"may be off by .* does not resolve the field"):
         plasma_film((200 * THz, 280 * THz), 0.0).modes()
 
 
-def test_a_q_beyond_the_absorbers_reach_comes_with_a_warning():
+def test_a_q_beyond_the_absorbers_reach_is_infinite_with_a_bound():
     model = wire_model(
         qnm.Medium(index=3.5), 1 * um, qnm.PlaneWave("TE"), (210 * THz, 213 * THz), min_q=1e5
     )
-    with pytest.warns(qnm.AccuracyWarning, match=r"211\.66.*Q too high"):
-        model.modes()
+    modes = model.modes()
     finer = replace(model, mesh=qnm.MeshOptions(degree=7, accuracy=1e-10, margin=2 * um)).modes()
     exact = wire.Wire(1 * um, 3.5**2).mode(12, 211.66 * THz, "TE")
     assert finer.q == pytest.approx([exact.real / (2 * exact.imag)] * 2, rel=0.01)
+    assert list(modes.q) == [np.inf] * 2
+    assert (modes.columns["q_lower_bound"] > 1e7).all()
+    assert (modes.columns["q_lower_bound"] < finer.q).all()
 
 
 def test_modes_of_the_absorber_are_told_apart():
