@@ -54,7 +54,7 @@ def _planes(names: Iterable[str], periods: Array) -> list[tuple[int, float]]:
 
 
 def _exponents(ridges: list[Ridge], resolution: Resolution, frequencies: Array) -> dict[Any, Array]:
-    """By the sectors of each kind of corner that has a metal."""
+    """By the sectors of each kind of corner that has a metal, and only isotropic materials."""
     materials: list[Any] = resolution.structure.materials
     kinds = {r.sectors: r for r in ridges if r.sectors and resolution.has_plasmons}
     return {
@@ -69,6 +69,7 @@ def _exponents(ridges: list[Ridge], resolution: Resolution, frequencies: Array) 
         )
         for sectors, ridge in kinds.items()
         if _has_metal(ridge, resolution)
+        and all(materials[number].is_isotropic for number in ridge.materials - {WALL})
     }
 
 

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from qnm_fenicsx.errors import NEGLIGIBLE
+from qnm_fenicsx.errors import NEGLIGIBLE, VANISHING
 from qnm_fenicsx.fem.sampling import Sampler
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.indicators import Faults, Indicators
 from qnm_fenicsx.maxwell.thresholds import branch_distances
 from qnm_fenicsx.modal.waves import Wave
 from qnm_fenicsx.response.columns import Columns
+from qnm_fenicsx.response.powers import watts
 from qnm_fenicsx.solvers.blocks import dots, summed
 
 # The points of a sweep that are looked at: its strongest resonances, and a few evenly spread.
@@ -18,18 +19,17 @@ DARK = 0.01
 FATES = ("absorbed", "scattered", "radiated", "reflected", "transmitted")
 
 
-def field_faults(indicators: Indicators, wave: Wave, free: Array | None) -> dict[int, Faults]:
+def field_faults(indicators: Indicators, wave: Wave, least: Array) -> dict[int, Faults]:
     """At some points, by their rows: relative to the complex power that the source supplies.
 
-    `free` is, for a dipole, Im xᴴ T x as it would be in a uniform medium.
+    Or relative to the power `least`, in watts, if that is larger.
     """
-    found = {}
+    found, least = {}, least / watts(wave, np.ones(1))
     for row in _telling_points(wave) if len(wave.solution.basis) else ():
         vector, k = wave.solution.coefficients[row] @ wave.solution.basis, wave.k[row]
         supplied = _supplied(wave, row, vector)
-        size, counted = abs(supplied), None
-        if wave.drive.point and free is not None:
-            size = max(abs(supplied.imag), DARK * free[row])
+        size, counted = max(abs(supplied.imag if wave.drive.point else supplied), least[row]), None
+        if wave.drive.point:
             phase, counted = _as_real_source(wave.drive.point, row, k)
             vector = vector * phase
         if size > 0:
@@ -39,6 +39,19 @@ def field_faults(indicators: Indicators, wave: Wave, free: Array | None) -> dict
                 echo=returned / size, echo_place=place
             )
     return found
+
+
+def least_power(columns: Columns, count: int) -> Array:
+    """Against which errors may be judged, however little the shapes scatter.
+
+    In a periodic cell that is the least power that leaves; for a dipole, that of a dark one.
+    """
+    if "purcell" in columns:
+        return DARK * np.nan_to_num(columns["p_emitted"] / columns["purcell"])
+    if "p_incident" not in columns or "conversion_db" in columns:
+        return np.zeros(count)
+    powers = np.array([column for name, column in columns.items() if name.startswith("p_")])
+    return np.min(powers, axis=0, where=powers > VANISHING * powers[0], initial=np.inf)
 
 
 def _telling_points(wave: Wave) -> list[int]:

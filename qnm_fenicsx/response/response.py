@@ -21,13 +21,11 @@ from qnm_fenicsx.modal.search import ModeSearch
 from qnm_fenicsx.modal.waves import QuadratureRegions, Wave
 from qnm_fenicsx.progress import progress
 from qnm_fenicsx.response.accuracy import accuracy_warnings
-from qnm_fenicsx.response.checks import field_faults, power_faults
+from qnm_fenicsx.response.checks import field_faults, least_power, power_faults
 from qnm_fenicsx.response.columns import Columns, power_columns, suffix_of
 from qnm_fenicsx.response.depletion import deplete
-from qnm_fenicsx.response.emitters import free_power
 from qnm_fenicsx.response.far_field import FarField
 from qnm_fenicsx.response.methods import FullWave, Method, Modal, ModesOnly
-from qnm_fenicsx.response.powers import watts
 from qnm_fenicsx.response.request import Request
 
 METHODS: dict[str, type[Method]] = {"modal": Modal, "modes-only": ModesOnly, "full-wave": FullWave}
@@ -154,12 +152,10 @@ class Response:
         return waves, columns | flags
 
     def _check(self, rows: Any, waves: dict[int, Wave], columns: Columns) -> None:
-        problem, request, pump, free = self.problem, self.request, waves[1], None
-        if isinstance(self.light, Dipole):
-            free = request.scale[rows] ** 2 * free_power(problem, self.light, pump.k)
-            free /= watts(pump, np.ones(1))
+        problem, request = self.problem, self.request
+        least = least_power(columns, len(waves[1].k))
         for wave in waves.values():
-            for row, faults in field_faults(self.search.indicators, wave, free).items():
+            for row, faults in field_faults(self.search.indicators, wave, least).items():
                 self.faults |= faults
                 self._looked_at.append((faults.worst, request.frequencies[rows][row]))
         is_passive = not any(material.allow_gain for material in problem.structure.laws)

@@ -98,12 +98,13 @@ def slab(draw):
     found = shares(draw.spectrum(qnm.Structure(own, [shape]), light))[0]
     exact = stacks([(epsilon, height), *layers], below)[1]
     expected = layered.multilayer(exact, draw.frequency, draw.angle, draw.polarization)
-    return _opaque_absorbs(found, below), _opaque_absorbs(expected, below), 1.0
+    if below.real < abs(below.imag):
+        return _two_fates(found), _two_fates(expected), 1.0
+    return found, expected, 1.0
 
 
-def _opaque_absorbs(fractions, below):
-    is_opaque = below is stack.PEC or below.real < abs(below.imag)
-    return np.array([fractions[0], sum(fractions[1:])]) if is_opaque else fractions
+def _two_fates(fractions):
+    return np.array([fractions[0], sum(fractions[1:])])
 
 
 def dipole_over_stack(draw):
@@ -175,7 +176,10 @@ def ribbons(draw):
     found = shares(draw.spectrum(structure, qnm.PlaneWave("TM", angle=draw.angle)))[0]
     powers = strip.Strip(width, sigma, exact, period, draw.angle, span=512.0).powers(draw.frequency)
     expected = np.array([powers.reflected, powers.transmitted, powers.absorbed]) / powers.supplied
-    return _opaque_absorbs(found, below), _opaque_absorbs(expected, below), 1.0
+    # The exact solver counts as transmitted what evanescent orders leave in a lossy half-space.
+    if below is stack.PEC or below.imag:
+        return _two_fates(found), _two_fates(expected), 1.0
+    return found, expected, 1.0
 
 
 def bars(draw):
