@@ -17,8 +17,9 @@ from qnm_fenicsx.errors import InputError, SolveError, positive
 from qnm_fenicsx.geometry.light import Dipole, PlaneWave
 from qnm_fenicsx.geometry.structure import Structure
 from qnm_fenicsx.options import LOOSEST, METHODS, TIGHTEST, MeshOptions, SolverOptions
-from qnm_fenicsx.parallel import warn
+from qnm_fenicsx.parallel import together, warn
 from qnm_fenicsx.response.request import Request
+from qnm_fenicsx.units import from_wavelength
 
 if TYPE_CHECKING:
     from qnm_fenicsx.maxwell.problem import Problem
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from qnm_fenicsx.stages import Stages
 
 DEFAULT_TOLERANCE = 1e-6  # of the expansion: what the default mesh reaches in 2D
+CELLS_PER_WAVELENGTH = 20  # of a bare stack, so that it folds none of its guided waves back
 MOST_LEVELS = 4  # each finer model takes several times as long as the last
 MINOR_SHARE = 1 / 30  # of an error, for a second source of it that should not show
 
@@ -67,12 +69,27 @@ class Model:
         return parse_bands(self.band)
 
     @cached_property
+    def _posed(self) -> Structure:
+        """But for a dipole, a bare stack is a periodic one whose cell is too small to diffract."""
+        if not self.structure.is_bare or isinstance(self.light, Dipole):
+            return self.structure
+        if isinstance(self.light, PlaneWave) and self.light.power is not None:
+            raise InputError("power is that through one cell: without a period, give an intensity")
+        ends = np.ravel(self._bands)
+        media = [medium for medium in self.structure.laws if not medium.is_sheet]
+        index = np.sqrt(
+            [medium.permittivity(ends) * medium.mu_tensor.max() for medium in media]
+        ).real
+        period = from_wavelength(ends.max()) / max(index.max(), 1) / CELLS_PER_WAVELENGTH
+        return Structure(replace(self.structure.stack, period=period))
+
+    @cached_property
     def stages(self) -> "Stages":
         """For the package's own use."""
         require_stack()
         from qnm_fenicsx.stages import Stages
 
-        posed = self.structure, self.light, self._bands, self.min_q, self.bloch_vector
+        posed = self._posed, self.light, self._bands, self.min_q, self.bloch_vector
         return Stages(*posed, self.mesh, self.solver, self.comm)
 
     @property
@@ -83,6 +100,19 @@ class Model:
     def size(self) -> limits.Size:
         """The cells, unknowns and estimated memory. Meshes, but assembles and solves nothing."""
         return self.stages.size
+
+    def plot_mesh(self) -> Any:
+        """A picture of the mesh with its PMLs, and of the light. Solves nothing.
+
+        Returns the figure on rank 0, and None elsewhere.
+        """
+        from qnm_fenicsx.plotting.structure import plot_cells
+
+        grid = self.stages.grid
+        with together(self.comm):
+            if self.comm.rank:
+                return None
+            return plot_cells(self._posed, grid.cells, grid.unit, self.light, with_edges=True)
 
     def modes(self, band: Any = None) -> "Modes":
         """Every mode with its real part in `band`, by default the model's, and Q ≥ `min_q`."""
@@ -117,7 +147,7 @@ class Model:
         request = self._request(
             frequencies, harmonic, method, tolerance, depletion, direction, scale
         )
-        return self.stages.spectrum(request)
+        return self.stages.spectrum(request, per_area=self._posed is not self.structure)
 
     def third_harmonic(self, frequencies: ArrayLike, **options: Any) -> "Spectrum":
         return self.spectrum(frequencies, harmonic=3, **options)
@@ -173,8 +203,8 @@ class Model:
             )
         if method not in METHODS:
             raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
-        validation.check_light(self.structure, self.light, self._bands, self.mesh.mirrors)
-        validation.check_harmonic(self.structure, harmonic, depletion)
+        validation.check_light(self._posed, self.light, self._bands, self.mesh.mirrors)
+        validation.check_harmonic(self._posed, harmonic, depletion)
         if (harmonic or depletion) and isinstance(self.light, Dipole):
             raise InputError("a dipole's field is singular, so it cannot pump a nonlinear material")
         if harmonic == 2 and self.mesh.mirrors:

@@ -27,7 +27,7 @@ def together(comm: MPI.Comm) -> Iterator[None]:
     failed = comm.allreduce(comm.size if failure is None else comm.rank, op=MPI.MIN)
     if failed == comm.size:
         return
-    shared = comm.bcast(_portable(failure) if comm.rank == failed else None, root=failed)
+    shared = comm.bcast(portable(failure) if comm.rank == failed else None, root=failed)
     raise failure if failure is not None and comm.rank == failed else shared
 
 
@@ -70,7 +70,7 @@ def in_step(comm: MPI.Comm) -> Iterator[None]:
             raise failure
 
 
-def _portable(error: Exception | None) -> Exception | None:
+def portable(error: Exception | None) -> Exception | None:
     try:
         return MPI.pickle.loads(MPI.pickle.dumps(error))
     except Exception:

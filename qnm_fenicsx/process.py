@@ -27,23 +27,28 @@ def abort(world: Any, status: int) -> None:
 
 
 @contextmanager
-def interrupt_deferred() -> Iterator[list[object]]:
-    """Hold back Ctrl-C until the block ends. The list that it yields is filled when one waits.
+def interrupt_deferred(*others: int) -> Iterator[list[int]]:
+    """Hold back Ctrl-C and any `others` until the block ends. It yields the signals that wait.
 
     An interrupt inside a compiler or a callback from C leaves locks, or turns into another error.
     """
-    waiting: list[object] = []
-    handler = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(handler):
-        yield waiting
-        return
-    signal.signal(signal.SIGINT, lambda number, _: waiting.append(number))
+    held: list[int] = []
+    is_main = threading.current_thread() is threading.main_thread()
+    # A handler that C code installed reads as None, and could not be put back.
+    handlers = {
+        number: old
+        for number in (signal.SIGINT, *others)
+        if is_main and (old := signal.getsignal(number)) not in (None, signal.SIG_IGN)
+    }
+    for number in handlers:
+        signal.signal(number, lambda caught, _: held.append(caught))
     try:
-        yield waiting
+        yield held
     finally:
-        signal.signal(signal.SIGINT, handler)
-        if waiting:
-            handler(signal.SIGINT, None)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for caught in held:
+            signal.raise_signal(caught)
 
 
 @contextmanager

@@ -64,7 +64,10 @@ class Stages:
         structure, light, mesh = self.structure, self.light, self.mesh
         for message in validation.check_materials(structure, self.bands, self.solver.max_poles):
             warn(self.comm, message)
-        dimension = structure.dimension or on_root(self.comm, lambda: dimension_of(structure))
+        if structure.is_bare:
+            dimension = len(light.position)
+        else:
+            dimension = structure.dimension or on_root(self.comm, lambda: dimension_of(structure))
         bloch = validation.bloch_vector_of(
             structure, dimension, light, self.bloch_vector, self.bands
         )
@@ -112,11 +115,20 @@ class Stages:
                 self._estimate(entities, resolution.degree, self.mirror_axes), self.solver, free
             )
 
-        cells, unit = on_root(self.comm, lambda: build_mesh(resolution, self.mirror_axes, admit))
+        cells, unit, faceting = on_root(
+            self.comm, lambda: build_mesh(resolution, self.mirror_axes, admit)
+        )
         accuracy = reached_accuracy(cells, resolution, unit)
         if accuracy > max(COARSE, 10 * resolution.accuracy):
             warn(self.comm, f"the mesh is coarse for this band: expect errors of {accuracy:.0%}")
         self._doubts = list(backward_wave_warnings(resolution))
+        if faceting > improvement.allowed_in_frequency(resolution.accuracy):
+            warn(
+                self.comm,
+                "the mesh has straight-sided cells on what seem to be curved faces, which moves "
+                f"frequencies by about {faceting:.1e}. Mesh it with Mesh.ElementOrder = 2 or more, "
+                "or give the .geo file",
+            )
         stretch, mirrors = stretch_factor(resolution.min_q), dict(resolution.options.mirrors)
         return Discretisation(
             cells,
@@ -189,9 +201,12 @@ class Stages:
             self.__dict__.pop(name, None)
         self.grid = grid
 
-    def spectrum(self, request: Request) -> Spectrum:
+    def spectrum(self, request: Request, per_area: bool) -> Spectrum:
         columns, amplitudes, found = self._respond(request, Response.spectrum)
         modes, dimension = None if found is None else Modes(found), self.resolution.dimension
+        if per_area:
+            period, dimension = self.structure.periods[0], 1
+            columns |= {name: c / period for name, c in columns.items() if name.startswith("p_")}
         details = request.method, request.harmonic, modes, dimension, self.comm
         return Spectrum(columns, *details, amplitudes)
 
@@ -210,7 +225,7 @@ class Stages:
             response = Response(stages.search, self.light, request, self.bands)
             result, allowed = wanted(response), improvement.allowed_in_power(stages.grid.accuracy)
             few = request.cut_to(response.worst_points)
-            recheck = few and partial(solve, few, Response.spectrum)
+            recheck = partial(solve, few, Response.spectrum) if few else None
             return Outcome(result, response.faults, allowed, response.doubts, recheck)
 
         frequencies = np.outer([1, request.harmonic or 1], request.frequencies).ravel()

@@ -13,7 +13,7 @@ from typing import Any
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from checks import bodies, design, estimates, materials, paper, planar, solids, trial
+from checks import bodies, design, estimates, materials, paper, planar, shapes, solids, trial
 from mpi4py import MPI
 
 import qnm_fenicsx as qnm
@@ -38,6 +38,10 @@ GROUPS: dict[str, list[Callable[[], Iterable[Any]]]] = {
         solids.harmonic_of_strips_in_a_3d_cell,
     ],
     "materials": [materials.ribbons_on_oxide, materials.database],
+    "shapes": [
+        *(shapes.ellipse, shapes.spheroid, shapes.conducting_cylinder, shapes.conducting_sphere),
+        *(shapes.hexagonal_crystal, shapes.hexagonal_array, shapes.random_meshes),
+    ],
     "trial": [trial.random_structures],
     "errors": [estimates.estimates_2d, estimates.estimates_3d],
 }

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from qnm_fenicsx.cases.table import (
     DEFAULT,
+    Angle,
     File,
     InContext,
     Length,
@@ -19,10 +20,12 @@ from qnm_fenicsx.cases.table import (
     each,
     entry,
     material,
+    reals,
     with_known_keys,
 )
 from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.geometry import shapes
+from qnm_fenicsx.geometry.placement import Shape
 from qnm_fenicsx.geometry.structure import Crystal, GmshGeometry, Layer, Stack, Structure
 from qnm_fenicsx.materials.sheets import Sheet
 from qnm_fenicsx.reading import quantities as q
@@ -43,6 +46,8 @@ class _Shape(Table):
     material: MaterialName
     center: Lengths = DEFAULT
     coating: MaterialName = DEFAULT
+    rotation: Angle = DEFAULT
+    rotation_axis: Annotated[Any, reals(q.NUMBER)] = DEFAULT
 
 
 class StripTable(_Shape):
@@ -55,10 +60,15 @@ class RoundTable(_Shape):
 
 class BoxTable(_Shape):
     size: Lengths
-
-
-class RectangleTable(BoxTable):
     corner_radius: Length = DEFAULT
+
+
+class OvalTable(_Shape):
+    radii: Lengths
+
+
+class EllipticCylinderTable(OvalTable):
+    height: Length
 
 
 class PolygonTable(_Shape):
@@ -78,10 +88,10 @@ class ConeTable(CylinderTable):
     top_radius: Length = DEFAULT
 
 
-SHAPES: dict[str, tuple[type[Table], Callable[..., shapes.Shape]]] = {
+SHAPES: dict[str, tuple[type[Table], Callable[..., Shape]]] = {
     "strip": (StripTable, shapes.Strip),
     "circle": (RoundTable, shapes.Circle),
-    "rectangle": (RectangleTable, shapes.Rectangle),
+    "rectangle": (BoxTable, shapes.Rectangle),
     "polygon": (PolygonTable, shapes.Polygon),
     "disk": (RoundTable, shapes.Disk),
     "sphere": (RoundTable, shapes.Sphere),
@@ -89,6 +99,9 @@ SHAPES: dict[str, tuple[type[Table], Callable[..., shapes.Shape]]] = {
     "cylinder": (CylinderTable, shapes.Cylinder),
     "cone": (ConeTable, shapes.Cone),
     "prism": (PrismTable, shapes.Prism),
+    "ellipse": (OvalTable, shapes.Ellipse),
+    "ellipsoid": (OvalTable, shapes.Ellipsoid),
+    "elliptic_cylinder": (EllipticCylinderTable, shapes.EllipticCylinder),
 }
 
 
@@ -118,10 +131,12 @@ class StackTable(Table):
     layers: Annotated[Any, InContext(_layers)] = DEFAULT
     below: MaterialName = DEFAULT
     period: Annotated[Any, lambda raw: each(_length, raw, 1)] = DEFAULT
+    lattice: Annotated[Any, _vertices] = DEFAULT
 
 
 class CrystalTable(Table):
-    period: Lengths
+    period: Lengths = DEFAULT
+    lattice: Annotated[Any, lambda raw: each(_length, as_list(raw), 2)] = DEFAULT
     background: MaterialName = DEFAULT
 
 
@@ -166,7 +181,7 @@ def read_structure(tables: dict[str, Any], materials: dict[str, Any], folder: Pa
         return Structure(surroundings, drawn)
 
 
-def _shape(place: str, raw: object, materials: dict[str, Any]) -> shapes.Shape:
+def _shape(place: str, raw: object, materials: dict[str, Any]) -> Shape:
     with located(place):
         if (word := entry(raw, "type")) is None:
             keys = dict.fromkeys(key for table, _ in SHAPES.values() for key in table.readers)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self, get_type_hints
 
 from qnm_fenicsx.errors import InputError
+from qnm_fenicsx.materials.sheets import hole
 from qnm_fenicsx.reading import quantities as q
 from qnm_fenicsx.reading.text import choose, located, shown, suggest_file
 
@@ -24,6 +25,7 @@ SPELLINGS = {
     **dict.fromkeys(("scattering_time", "tau"), "relaxation_time"),
     **dict.fromkeys(("periods", "pitch"), "period"),
     "centre": "center",
+    "semi_axes": "radii",
     "permeability": "mu",
     "conductivity": "sigma",
     "substrate": "below",
@@ -176,7 +178,7 @@ def _file(raw: object, context: dict[str, Any]) -> Path:
 
 
 def material(raw: object, context: dict[str, Any]) -> Any:
-    materials = context["materials"]
+    materials = {"hole": hole} | context["materials"]
     return materials[choose("material", raw, materials)]
 
 

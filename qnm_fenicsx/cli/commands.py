@@ -18,7 +18,7 @@ from qnm_fenicsx.environment import require_stack
 from qnm_fenicsx.errors import AccuracyWarning, InputError
 from qnm_fenicsx.materials.fit import Fit, local_fits
 from qnm_fenicsx.materials.measured import Measured
-from qnm_fenicsx.parallel import on_root, together
+from qnm_fenicsx.parallel import on_root, together, warn
 from qnm_fenicsx.reading.text import located, suggest_file
 from qnm_fenicsx.storage import atomic
 from qnm_fenicsx.storage import folder as results
@@ -34,7 +34,25 @@ def check(comm: MPI.Comm, arguments: Namespace) -> None:
         case, model = _open(comm, arguments)
         with located(case.path):
             size = model.size()
-    _say(comm, f"{case.path} is valid: {size} of memory.")
+        _say(comm, f"{case.path} is valid: {size} of memory.")
+        if arguments.no_plots:
+            return
+        figures = {"structure.png": case.structure.plot(case.light), "mesh.png": model.plot_mesh()}
+        folder = arguments.out or Path("results") / arguments.case.stem
+        try:
+            on_root(comm, lambda: _write_pictures(folder, figures))
+        except InputError as error:
+            # The case is valid all the same.
+            warn(comm, f"the pictures were not written: {error}")
+        else:
+            _say(comm, "Wrote" + "".join(f"\n  {folder / name}" for name in figures))
+
+
+def _write_pictures(folder: Path, figures: dict[str, Any]) -> None:
+    atomic.require_writable(folder, figures)
+    for name, figure in figures.items():
+        with atomic.replacing(folder / name) as draft:
+            draft.write_bytes(results.as_png(figure))
 
 
 def run(comm: MPI.Comm, arguments: Namespace) -> None:

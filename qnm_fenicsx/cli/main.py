@@ -107,7 +107,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
     commands = parser.add_subparsers(dest="command", required=True)
     run = commands.add_parser("run", help="solve a case and write its results")
-    check = commands.add_parser("check", help="validate and mesh a case, but solve nothing")
+    check = commands.add_parser("check", help="validate, mesh and draw a case, but solve nothing")
     for command in (run, check):
         command.add_argument("case", type=Path, metavar="CASE", help="a TOML case file")
         command.add_argument(
@@ -119,8 +119,8 @@ def _parser() -> argparse.ArgumentParser:
             "or a direct solve at each frequency",
         )
         command.add_argument("--debug", action="store_true", help="show an error's traceback")
-    run.add_argument("--out", type=Path, metavar="DIR", help="by default results/NAME_OF_CASE")
-    run.add_argument("--no-plots", action="store_true", help="write the numbers alone")
+        command.add_argument("--out", type=Path, metavar="DIR", help="by default results/CASE")
+        command.add_argument("--no-plots", action="store_true", help="draw no pictures")
     run.add_argument("--save-modes", type=Path, metavar="FILE", help="store the modes")
     run.add_argument("--load-modes", type=Path, metavar="FILE", help="use stored modes")
     example = commands.add_parser("example", help="write an example case, or list them")

@@ -6,6 +6,7 @@ from mpi4py import MPI
 from qnm_fenicsx.errors import NEGLIGIBLE, VANISHING, InputError
 from qnm_fenicsx.fem.sampling import Patch, Sampler
 from qnm_fenicsx.fem.space import Space
+from qnm_fenicsx.geometry.lattice import Lattice
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.meshing.discretisation import Discretisation
 from qnm_fenicsx.meshing.simplices import Simplices, barycentric, node_element
@@ -16,15 +17,12 @@ NEWTON_STEPS = 30  # the map of a quarter-point cell is singular, and converges 
 PAIRS_AT_ONCE = 500_000  # of points and cells, to bound the memory
 
 
-def into_cell(grid: Discretisation, periods: Array, points: Array) -> Array:
-    """The points, in the mesh's unit, moved by whole periods into the cell."""
-    moved, starts = points.copy(), grid.cells.bounds[0]
-    for axis, period in enumerate(periods):
-        start = -period / 2 if "xyz"[axis] in grid.mirrors else starts[axis]
-        # A point on the mesh's near face must not be taken to the far one by rounding.
-        start -= VANISHING * period
-        moved[:, axis] = (moved[:, axis] - start) % period + start
-    return moved
+def into_cell(grid: Discretisation, lattice: Lattice, points: Array) -> Array:
+    """The points, in the mesh's unit, moved by lattice vectors into the cell."""
+    is_mirrored = np.isin(list("xyz"), list(grid.mirrors))[: points.shape[1]]
+    centre = np.where(is_mirrored, 0, grid.cells.bounds.mean(axis=0))
+    # A point on the mesh's near face must not be taken to the far one by rounding.
+    return points - lattice.nearest(points - centre + VANISHING * lattice.periods.max(initial=0))
 
 
 def sampler_at(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from qnm_fenicsx.errors import NEGLIGIBLE
-from qnm_fenicsx.geometry.shapes import Shape
+from qnm_fenicsx.geometry.placement import Shape
 from qnm_fenicsx.geometry.structure import GmshGeometry, Structure
 from qnm_fenicsx.materials.tensors import Array
 
@@ -18,6 +18,8 @@ def why_not_mirrored(structure: Structure, dimension: int, axis: int, bloch: Arr
     stack, flip = structure.stack, np.where(np.arange(3) == axis, -1, 1)
     if axis >= dimension:
         return "a 2D structure has none"
+    if structure.lattice.shear and axis < 2:
+        return "the cell of a skew lattice has none"
     if bloch[axis]:
         return "the light's angle or the Bloch vector breaks it"
     if axis == dimension - 1 and (len(set(stack.media)) > 1 or stack.sheets):
@@ -63,9 +65,8 @@ def _touches_plane(shape: Shape, axis: int, periods: tuple[float, ...]) -> bool:
 
 
 def _shifts(structure: Structure, dimension: int) -> list[Array]:
-    periods = structure.periods
-    steps = product((-1, 0, 1), repeat=len(periods))
-    return [np.pad(np.multiply(step, periods), (0, dimension - len(periods))) for step in steps]
+    reach = np.pad(1.5 * structure.lattice.periods, (0, dimension - len(structure.periods)))
+    return structure.lattice.within(-reach, reach)
 
 
 def _overlap(first: Shape, second: Shape, structure: Structure) -> bool:
@@ -80,6 +81,11 @@ def _is_image(shape: Shape, other: Shape, flip: Array, structure: Structure) -> 
 
     if makeup(shape) != makeup(other):
         return False
+    if shape.rotation or other.rotation:
+        # A box's corners do not tell which way a cylinder in it points.
+        across = np.abs(shape.normal * flip @ other.normal)
+        if hasattr(shape, "height") and across < 1 - NEGLIGIBLE:
+            return False
     image, slack = (
         shape.landmarks * flip[: shape.dimension],
         NEGLIGIBLE * np.ptp(shape.bounds, axis=0).max(),
@@ -88,8 +94,11 @@ def _is_image(shape: Shape, other: Shape, flip: Array, structure: Structure) -> 
         distances = np.abs(image[:, None] + shift - other.landmarks).max(axis=2)
         if max(distances.min(axis=0).max(), distances.min(axis=1).max()) <= slack:
             # The same vertices must also be joined in the same order.
-            steps = np.diff(distances.argmin(axis=1)[: len(getattr(shape, "vertices", ()))])
-            return len(set(steps % max(len(steps) + 1, 1))) <= 1
+            if not hasattr(shape, "vertices"):
+                return True
+            copies = shape.dimension - 1
+            order = distances.argmin(axis=1)[::copies] // copies
+            return len(set(np.diff(order) % len(order))) == 1
     return False
 
 

@@ -44,11 +44,6 @@ class Outline:
         if (self.setbacks + np.roll(self.setbacks, -1) > self.lengths * (1 + 1e-9)).any():
             raise InputError(f"corner_radius {self.radius:g} m is too large for the sides")
 
-    @property
-    def bounds(self) -> Array:
-        """Of the polygon before rounding."""
-        return np.array([self.points.min(axis=0), self.points.max(axis=0)])
-
     def overshoot(self, points: Array) -> Array:
         """How far points lie outside; 0 or less within."""
         offsets = points[..., None, :] - self.points

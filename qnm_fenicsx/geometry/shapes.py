@@ -1,113 +1,24 @@
-"""The shapes of a structure. Lengths are in metres.
+"""The built-in shapes. Sizes are in metres, along the axes before any rotation."""
 
-A shape of a `Medium` is a body, which a `coating` may wrap. A shape of a `Sheet` is flat and lies
-parallel to the stack. Each shape draws itself with gmsh's OpenCASCADE kernel, in a given unit.
-"""
-
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from itertools import product
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from qnm_fenicsx.errors import InputError, not_negative, positive, reals
 from qnm_fenicsx.geometry.outline import Outline
+from qnm_fenicsx.geometry.placement import AnyMaterial, Shape
 from qnm_fenicsx.materials.media import Medium, PerfectConductor
 from qnm_fenicsx.materials.sheets import Sheet
 from qnm_fenicsx.materials.tensors import Array
 
-AnyMaterial = Medium | Sheet | PerfectConductor
+Y_AXIS, Z_AXIS = (0, 1, 0), (0, 0, 1)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Shape(ABC):
-    center: Sequence[float] | None = None
-    coating: Sheet | None = None
-
-    # The dimension of the structure that the shape makes as a body and as a sheet; 0 if it cannot.
-    body_dimension: ClassVar[int] = 0
-    sheet_dimension: ClassVar[int] = 0
-
-    def __post_init__(self) -> None:
-        kind, material = type(self).__name__.lower(), self.filling
-        if not isinstance(material, AnyMaterial):
-            raise InputError(f"material must be a Medium, a Sheet or pec, not {material!r}")
-        if not self.dimension:
-            cure = "a bulk one, with the sheet as its coating" if self.is_flat else "a sheet"
-            raise InputError(f"the material of a {kind} must be {cure}")
-        if self.coating is not None and (self.is_flat or not isinstance(self.coating, Sheet)):
-            raise InputError("coating must be a sheet material, on a shape of bulk material")
-        if self.center is not None:
-            reals("center", self.center, *{self.dimension, 2 if self.is_flat else self.dimension})
-        self._check()
-
-    @property
-    def filling(self) -> AnyMaterial:
-        # Subclasses declare the field, so that it follows their sizes among the arguments.
-        return self.material  # type: ignore[attr-defined]
-
-    @property
-    def is_flat(self) -> bool:
-        if isinstance(self.filling, PerfectConductor):
-            return not self.body_dimension
-        return isinstance(self.filling, Sheet)
-
-    @property
-    def dimension(self) -> int:
-        return self.sheet_dimension if self.is_flat else self.body_dimension
-
-    @property
-    def bounds(self) -> Array:
-        """The lowest and the highest corner of the bounding box, shaped (2, dimension)."""
-        return (self._extent() + self._origin())[:, : self.dimension]
-
-    @property
-    def landmarks(self) -> Array:
-        """Points that fix the shape among those of its type, for tests of symmetry."""
-        return np.array(list(product(*self.bounds.T)))
-
-    def overshoot(self, points: Array) -> Array:
-        """How far points lie outside, over the shape's size. Beyond its box that is infinite."""
-        low, high = self.bounds
-        size = (high - low).max()
-        in_box = ((points >= low - 1e-6 * size) & (points <= high + 1e-6 * size)).all(axis=-1)
-        outside = self._overshoot(points - self._origin()[: self.dimension])
-        return np.where(in_box, np.maximum(outside, 0) / size, np.inf)
-
-    def _overshoot(self, offsets: Array) -> Array:
-        """How far points of the bounding box, measured from the centre, lie outside the shape."""
-        return np.zeros(offsets.shape[:-1])
-
-    def draw(self, occ: Any, unit: float, shift: Array) -> tuple[int, int]:
-        """Add the shape, moved by `shift`, to the gmsh model; return its dimension and tag."""
-        entity = (self.dimension - self.is_flat, self._draw(occ, unit))
-        occ.translate([entity], *(self._origin() + shift) / unit)
-        return entity
-
-    def _origin(self) -> Array:
-        center = () if self.center is None else self.center
-        return np.pad(np.asarray(center, dtype=float), (0, 3 - len(center)))
-
-    @abstractmethod
-    def _check(self) -> None: ...
-
-    @abstractmethod
-    def _extent(self) -> Array:
-        """The bounding box about the centre, shaped (2, 3)."""
-
-    @abstractmethod
-    def _draw(self, occ: Any, unit: float) -> int: ...
-
-
-def _centred(x: float, y: float, z: float) -> Array:
-    return np.outer([-0.5, 0.5], [x, y, z])
-
-
-def _check_sizes(size: Sequence[float], count: int) -> None:
-    for length in reals("size", size, count):
-        positive("size", length)
+def _lengths(name: str, values: Sequence[float], count: int) -> Array:
+    return np.array([positive(name, length) for length in reals(name, values, count)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,29 +32,59 @@ class Strip(Shape):
     def _check(self) -> None:
         positive("width", self.width)
 
-    def _extent(self) -> Array:
-        return _centred(self.width, 0, 0)
+    def _reach(self, directions: Array) -> Array:
+        return np.abs(directions[:, 0]) * self.width / 2
 
     def _draw(self, occ: Any, unit: float) -> int:
         return occ.addLine(*(occ.addPoint(*end) for end in self._extent() / unit))
 
 
 @dataclass(frozen=True, eq=False)
-class _Round(Shape):
+class _Oval(Shape):
+    @abstractmethod
+    def _semi_axes(self) -> Array: ...
+
+    def _check(self) -> None:
+        self._semi_axes()
+
+    def _reach(self, directions: Array) -> Array:
+        radii = self._semi_axes()
+        return np.linalg.norm(directions[:, : len(radii)] * radii, axis=1)
+
+    def _overshoot(self, offsets: Array) -> Array:
+        return _beyond_oval(offsets, self._semi_axes())
+
+    def _draw(self, occ: Any, unit: float) -> int:
+        if len(radii := self._semi_axes() / unit) == 2:
+            return _ellipse(occ, *radii)
+        if not np.ptp(radii):
+            return occ.addSphere(0, 0, 0, radii[0])
+        ball = occ.addSphere(0, 0, 0, 1.0)
+        occ.dilate([(3, ball)], 0, 0, 0, *radii)
+        return ball
+
+
+def _beyond_oval(offsets: Array, radii: Array) -> Array:
+    return (np.linalg.norm(offsets[..., : len(radii)] / radii, axis=-1) - 1) * radii.min()
+
+
+def _ellipse(occ: Any, x: float, y: float) -> int:
+    # The kernel wants the longer axis first.
+    return occ.addDisk(0, 0, 0, x, y) if x >= y else occ.addDisk(0, 0, 0, y, x, -1, Z_AXIS, Y_AXIS)
+
+
+def _extruded(occ: Any, base: int, height: float) -> int:
+    occ.translate([(2, base)], 0, 0, -height / 2)
+    return next(tag for dim, tag in occ.extrude([(2, base)], 0, 0, height) if dim == 3)
+
+
+@dataclass(frozen=True, eq=False)
+class _Round(_Oval):
     radius: float
     material: AnyMaterial
 
-    def _check(self) -> None:
-        positive("radius", self.radius)
-
-    def _extent(self) -> Array:
-        return 2 * self.radius * _centred(1, 1, self.body_dimension == 3)
-
-    def _overshoot(self, offsets: Array) -> Array:
-        return np.linalg.norm(offsets, axis=-1) - self.radius
-
-    def _draw(self, occ: Any, unit: float) -> int:
-        return occ.addDisk(0, 0, 0, self.radius / unit, self.radius / unit)
+    def _semi_axes(self) -> Array:
+        return np.full(max(self.body_dimension, 2), positive("radius", self.radius))
 
 
 class Circle(_Round):
@@ -161,8 +102,49 @@ class Disk(_Round):
 class Sphere(_Round):
     body_dimension = 3
 
+
+@dataclass(frozen=True, eq=False)
+class Ellipse(_Oval):
+    """With the semi-axes `radii`. Of a bulk material, a wire in 2D. Of a sheet, a patch in 3D."""
+
+    radii: Sequence[float]
+    material: AnyMaterial
+    body_dimension, sheet_dimension = 2, 3
+
+    def _semi_axes(self) -> Array:
+        return _lengths("radii", self.radii, 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Ellipsoid(_Oval):
+    """With the semi-axes `radii` along x, y and z."""
+
+    radii: Sequence[float]
+    material: Medium | PerfectConductor
+    body_dimension = 3
+
+    def _semi_axes(self) -> Array:
+        return _lengths("radii", self.radii, 3)
+
+
+@dataclass(frozen=True, eq=False)
+class EllipticCylinder(_Oval):
+    """An ellipse with the semi-axes `radii`, extruded along z, with `center` at half its height."""
+
+    radii: Sequence[float]
+    height: float
+    material: Medium | PerfectConductor
+    body_dimension = 3
+
+    def _semi_axes(self) -> Array:
+        positive("height", self.height)
+        return _lengths("radii", self.radii, 2)
+
+    def _reach(self, directions: Array) -> Array:
+        return super()._reach(directions) + np.abs(directions[:, 2]) * self.height / 2
+
     def _draw(self, occ: Any, unit: float) -> int:
-        return occ.addSphere(0, 0, 0, self.radius / unit)
+        return _extruded(occ, super()._draw(occ, unit), self.height / unit)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -178,16 +160,15 @@ class _Outlined(Shape):
 
     @property
     def landmarks(self) -> Array:
-        corners = self.outline.points + self._origin()[:2]
-        if self.dimension == 2:
-            return corners
-        return np.array([(*corner, z) for corner in corners for z in self.bounds[:, 2]])
+        heights = self._extent()[: self.dimension - 1, 2]
+        return self._placed(np.array([(*xy, z) for xy in self.outline.points for z in heights]))
 
     def _check(self) -> None:
         self.outline.check()
 
-    def _extent(self) -> Array:
-        return np.pad(self.outline.bounds, ((0, 0), (0, 1)))
+    def _reach(self, directions: Array) -> Array:
+        """Of the polygon before rounding."""
+        return (directions[:, :2] @ self.outline.points.T).max(axis=1)
 
     def _overshoot(self, offsets: Array) -> Array:
         return self.outline.overshoot(offsets[..., :2])
@@ -205,8 +186,7 @@ class Rectangle(_Outlined):
     body_dimension, sheet_dimension = 2, 3
 
     def _corners(self) -> Any:
-        _check_sizes(self.size, 2)
-        return np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) * self.size / 2
+        return np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) * _lengths("size", self.size, 2) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -234,29 +214,49 @@ class Prism(_Outlined):
         positive("height", self.height)
         return self.vertices
 
-    def _extent(self) -> Array:
-        return super()._extent() + _centred(0, 0, self.height)
+    def _reach(self, directions: Array) -> Array:
+        return super()._reach(directions) + np.abs(directions[:, 2]) * self.height / 2
 
     def _draw(self, occ: Any, unit: float) -> int:
-        base = [(2, super()._draw(occ, unit))]
-        occ.translate(base, 0, 0, -self.height / unit / 2)
-        return next(tag for dim, tag in occ.extrude(base, 0, 0, self.height / unit) if dim == 3)
+        return _extruded(occ, super()._draw(occ, unit), self.height / unit)
 
 
 @dataclass(frozen=True, eq=False)
 class Box(Shape):
+    """`corner_radius` rounds all its edges and corners."""
+
     size: Sequence[float]
     material: Medium | PerfectConductor
+    _: KW_ONLY
+    corner_radius: float = 0.0
     body_dimension = 3
 
-    def _check(self) -> None:
-        _check_sizes(self.size, 3)
+    def _core(self) -> Array:
+        """The half-sides of the box that the rounding wraps."""
+        return _lengths("size", self.size, 3) / 2 - not_negative(
+            "corner_radius", self.corner_radius
+        )
 
-    def _extent(self) -> Array:
-        return _centred(*self.size)
+    def _check(self) -> None:
+        if self._core().min() <= 0:
+            raise InputError(
+                f"corner_radius {self.corner_radius:g} m must be under half of each side"
+            )
+
+    def _reach(self, directions: Array) -> Array:
+        return np.abs(directions) @ self._core() + self.corner_radius
+
+    def _overshoot(self, offsets: Array) -> Array:
+        outside = np.maximum(np.abs(offsets) - self._core(), 0)
+        return np.linalg.norm(outside, axis=-1) - self.corner_radius
 
     def _draw(self, occ: Any, unit: float) -> int:
-        return occ.addBox(*self._extent()[0] / unit, *np.divide(self.size, unit))
+        older = set(occ.getEntities(1))
+        box = occ.addBox(*self._extent()[0] / unit, *np.divide(self.size, unit))
+        if not self.corner_radius:
+            return box
+        edges = [tag for _, tag in sorted(set(occ.getEntities(1)) - older)]
+        return occ.fillet([box], edges, [round(self.corner_radius / unit, 11)])[0][1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -276,9 +276,9 @@ class Cylinder(Shape):
         positive("height", self.height)
         not_negative("top_radius", self._radii()[1])
 
-    def _extent(self) -> Array:
-        width = 2 * max(self._radii())
-        return _centred(width, width, self.height)
+    def _reach(self, directions: Array) -> Array:
+        across = np.outer(np.linalg.norm(directions[:, :2], axis=1), self._radii())
+        return (across + np.outer(directions[:, 2], (-0.5, 0.5)) * self.height).max(axis=1)
 
     def _overshoot(self, offsets: Array) -> Array:
         radii = np.interp(offsets[..., 2], self._extent()[:, 2], self._radii())
@@ -300,7 +300,7 @@ class Cone(Cylinder):
     @property
     def landmarks(self) -> Array:
         ends = zip(self._radii(), self._extent()[:, 2], strict=True)
-        return np.array([(x * r, 0, z) for r, z in ends for x in (-1, 1)]) + self._origin()
+        return self._placed(np.array([(x * r, 0, z) for r, z in ends for x in (-1, 1)]))
 
     def _radii(self) -> tuple[float, float]:
         return self.radius, self.top_radius

@@ -1,26 +1,21 @@
 """A structure: shapes, or a gmsh model, in a layered stack or a crystal's cell."""
 
+import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from qnm_fenicsx.errors import NEGLIGIBLE, InputError, positive, reals
-from qnm_fenicsx.geometry.shapes import AnyMaterial, Shape
+from qnm_fenicsx.errors import NEGLIGIBLE, InputError, positive
+from qnm_fenicsx.geometry.lattice import Lattice
+from qnm_fenicsx.geometry.placement import AnyMaterial, Shape
 from qnm_fenicsx.materials.media import Medium, PerfectConductor, vacuum
 from qnm_fenicsx.materials.sheets import Sheet
 from qnm_fenicsx.materials.tensors import Array, are_equal
 
 Bulk = Medium | PerfectConductor
-
-
-def _periods(period: Any, *counts: int) -> tuple[float, ...]:
-    if period is None:
-        return ()
-    lengths = reals("period", [period] if np.isscalar(period) else period, *counts)
-    return tuple(positive("period", length) for length in lengths)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +36,14 @@ class Stack:
     """Layers between two half-spaces, listed downwards from height 0 (y in 2D, z in 3D).
 
     `period`, one length in 2D and two in 3D, makes the structure periodic along the layers.
+    In 3D, `lattice` may replace it by two vectors, as for a hexagonal array.
     """
 
     above: Bulk = vacuum
     layers: Sequence[Layer | Sheet] = ()
     below: Bulk = vacuum
     period: float | Sequence[float] | None = None
+    lattice: Sequence[Sequence[float]] | None = None
 
     def __post_init__(self) -> None:
         for key, material in (("above", self.above), ("below", self.below)):
@@ -59,7 +56,7 @@ class Stack:
                 )
         if not all(isinstance(layer, Layer | Sheet) for layer in self.layers):
             raise InputError("layers must be Layer(medium, thickness) objects or sheets")
-        _periods(self.period, 1, 2)
+        Lattice.of(self.period, self.lattice, 1, 2)
         if len({interface for interface, _ in self.sheets}) < len(self.sheets):
             raise InputError("layers has two sheets in a row: put a layer between them")
 
@@ -91,15 +88,20 @@ class Stack:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Crystal:
-    """A rectangular cell, centred on the origin, that repeats in every direction."""
+    """A cell, centred on the origin, that repeats in every direction.
 
-    period: Sequence[float]
+    Give two or three lengths as its `period`, or as many vectors as its `lattice`.
+    """
+
+    period: Sequence[float] | None = None
     background: Bulk = vacuum
+    lattice: Sequence[Sequence[float]] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.background, Bulk):
             raise InputError("background must be a bulk medium or pec")
-        _periods(reals("period", self.period, 2, 3), 2, 3)
+        if not len(Lattice.of(self.period, self.lattice, 2, 3).vectors):
+            raise InputError("a crystal needs a period or a lattice")
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,21 +109,31 @@ class GmshGeometry:
     """Your own geometry: a .geo or .msh file, or `gmsh.model` with a model in it.
 
     It fills a box: one period wide if periodic, with PMLs added outside otherwise.
-    `materials` maps each physical group's name to its material, and `unit` is the length in
+    A live model is taken as it is now, and must not change before it is meshed. `materials`
+    maps each physical group's name or number to its material, and `unit` is the length in
     metres of one of its units. A .geo file is a script and can run commands: open only those
     that you trust.
     """
 
     source: Any
-    materials: Mapping[str, AnyMaterial]
+    materials: Mapping[Any, AnyMaterial]
     _: KW_ONLY
     unit: float
+    drawing: Any = field(init=False, repr=False, default=None)  # of a live model
 
     def __post_init__(self) -> None:
         positive("unit", self.unit)
+        if hasattr(self.source, "getCurrent") and sys.modules["gmsh"].isInitialized():
+            object.__setattr__(self, "drawing", summary_of(self.source))
         for group, material in self.materials.items():
             if not isinstance(material, AnyMaterial):
                 raise InputError(f"the material of group '{group}' must be a Medium, Sheet or pec")
+
+
+def summary_of(model: Any) -> tuple[str, list[Any]]:
+    """The name of gmsh's current model, and enough of it to tell another drawing."""
+    points = [(tag, *model.getValue(0, tag, [])) for _, tag in model.getEntities(0)]
+    return model.getCurrent(), [*model.getEntities(), *points]
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,19 +152,18 @@ class Structure:
             isinstance(shape, Shape) for shape in self.shapes
         ):
             raise InputError("shapes must be a list of shapes, or a GmshGeometry")
-        if not self.shapes and not self.periods:
-            raise InputError("the structure has no shapes: add some, or give the stack a period")
         for number, shape in enumerate(self.shapes, start=1):
             name = f"shape {number} ({type(shape).__name__.lower()})"
             if shape.dimension != self.dimension:
                 given = f"period has {len(self.periods)} length(s)" if self.periods else "shape 1"
+                given = given if self.surroundings.lattice is None else "there is a lattice"
                 raise InputError(
                     f"{name} is {shape.dimension}D, but {given}, which makes the structure "
                     f"{self.dimension}D"
                 )
             widths = np.ptp(shape.bounds, axis=0)
             for axis, width, period in zip("xyz", widths, self.periods, strict=False):
-                if width > period * (1 + NEGLIGIBLE):
+                if width > period * (1 + NEGLIGIBLE) and not (self.lattice.shear or shape.rotation):
                     raise InputError(
                         f"{name} has a width of {width:g} m along {axis}, more than the period "
                         f"of {period:g} m"
@@ -172,7 +183,25 @@ class Structure:
     @property
     def periods(self) -> tuple[float, ...]:
         """Along the first axes; empty for a single scatterer."""
-        return _periods(self.surroundings.period, 1, 2, 3)
+        return tuple(self.lattice.periods.tolist())
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        return Lattice.of(self.surroundings.period, self.surroundings.lattice, 1, 2, 3)
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether it is a flat stack with no period."""
+        return not (self.periods or self.shapes)
+
+    def plot(self, light: Any = None) -> Any:
+        """A picture of the materials, the sheets and the cell, with the `light` if it is given.
+
+        Returns the figure on rank 0, and None elsewhere.
+        """
+        from qnm_fenicsx.sketch import plot_structure
+
+        return plot_structure(self, light)
 
     @property
     def drawn(self) -> Sequence[Shape]:
@@ -180,7 +209,7 @@ class Structure:
 
     @property
     def dimension(self) -> int:
-        """2 or 3; 0 for a lone gmsh model, whose mesh tells."""
+        """2 or 3; 0 for a lone gmsh model, whose mesh tells, and for a bare stack."""
         if self.periods:
             return len(self.periods) + (not self.is_crystal)
         return self.drawn[0].dimension if self.drawn else 0

@@ -155,3 +155,7 @@ def _doped(density: float, temperature: float) -> tuple[float, float]:
 
     level = cold * scipy.optimize.brentq(excess, 0, 1.001, xtol=1e-14) if density else 0.0
     return float(level), float(carriers(level))
+
+
+# The material of a flat shape that cuts a hole into the sheet beneath it.
+hole = Sheet(name="hole")

@@ -13,6 +13,7 @@ from qnm_fenicsx.fem.symmetry import MirrorSectors, mirror_image, symmetric_part
 from qnm_fenicsx.geometry.bloch import BlochVector
 from qnm_fenicsx.geometry.structure import Structure
 from qnm_fenicsx.materials.tensors import Array
+from qnm_fenicsx.maxwell.conductors import shielded_corners
 from qnm_fenicsx.maxwell.dispersion import DispersionTerms
 from qnm_fenicsx.maxwell.operator import Terms
 from qnm_fenicsx.maxwell.regions import Region, find_regions, find_walls
@@ -40,7 +41,8 @@ class Problem:
         self.comm, self.structure, self.grid, self.bloch = comm, structure, grid, bloch
         self.unit, self.dimension = grid.unit, grid.cells.dimension
         self.materials: list[Any] = structure.materials
-        self.periods = np.divide(structure.periods, grid.unit)
+        self.lattice = structure.lattice / grid.unit
+        self.periods = self.lattice.periods
         self.dispersion = dispersion or DispersionTerms(
             structure.laws, bloch, grid.unit, grid.bands
         )
@@ -75,9 +77,20 @@ class Problem:
         return find_regions(self.structure, self.space)
 
     @cached_property
+    def shielded(self) -> Array:
+        """The corners of the whole mesh's cells that the stack's own wave must not reach."""
+        return shielded_corners(self.structure, self.grid)
+
+    @cached_property
     def _terms(self) -> Terms:
         assembler = Assembler(self.space, find_walls(self.structure, self.space))
         return Terms(assembler, self.regions, self.dispersion)
+
+    @property
+    def walls(self) -> Array:
+        """This rank's own unknowns that are held at 0."""
+        walls = self._terms.assembler.walls
+        return walls[walls < self.space.local_size]
 
     @property
     def forms(self) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from qnm_fenicsx.fem.space import Space
-from qnm_fenicsx.geometry.structure import GmshGeometry, Structure
+from qnm_fenicsx.geometry.structure import Structure
 from qnm_fenicsx.materials.media import pec
 from qnm_fenicsx.materials.sheets import Sheet
 from qnm_fenicsx.materials.tensors import Array
@@ -69,12 +69,3 @@ def find_walls(structure: Structure, space: Space) -> Array:
     tags = space.cells.facet_tags
     conductors = [number for number, material in enumerate(structure.materials) if material is pec]
     return (space.partition.outer_facets & (tags == BARE)) | np.isin(tags, conductors)
-
-
-def has_conducting_shapes(structure: Structure, regions: list[Region]) -> bool:
-    """Whether any wall is not the stack's own."""
-    if any(region.background is pec for region in regions):
-        return True
-    if isinstance(structure.shapes, GmshGeometry):
-        return pec in structure.shapes.materials.values()
-    return any(shape.filling is pec for shape in structure.drawn)

@@ -1,6 +1,7 @@
 """The places where a structure scatters, absorbs or mixes light, sampled on this rank."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,10 @@ import numpy as np
 from qnm_fenicsx.fem.pointwise import local_matrix
 from qnm_fenicsx.fem.sampling import Sampler, cell_patches
 from qnm_fenicsx.geometry.mirrors import mirror_images
+from qnm_fenicsx.materials.media import pec
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.background import LayeredWave, background_tensors, is_layered
+from qnm_fenicsx.maxwell.conductors import Cutoff
 from qnm_fenicsx.maxwell.equation import wave_equation
 from qnm_fenicsx.maxwell.problem import Problem
 from qnm_fenicsx.maxwell.regions import Region
@@ -19,27 +22,59 @@ ALIGNED = 1e-9  # a part of a unit normal that is rounding
 
 
 def scatters(problem: Problem, region: Region) -> bool:
+    if region.background is pec:
+        return False
     return region.is_shape or not is_layered(region.material, problem.dimension - 1)
 
 
 class QuadratureRegion:
-    """A region's samples, with a rule exact for a product of `fields` fields."""
+    """A region's samples, with a rule exact for a product of `fields` fields.
 
-    def __init__(self, problem: Problem, region: Region, fields: int) -> None:
+    A collar is the part of a region next to shapes of pec, where only their cutoff scatters.
+    """
+
+    def __init__(
+        self, problem: Problem, region: Region, fields: int, is_collar: bool = False
+    ) -> None:
         self.problem, space = problem, problem.space
         self.material, self.background = region.material, region.background
         self.level, self.is_sheet = region.level, region.is_sheet
-        self.scatters = scatters(problem, region)
+        self.is_collar, self.is_shape = is_collar, region.is_shape
+        self.scatters = scatters(problem, region) and not is_collar
         # Within a sheet only the tangential field acts, and that is of one degree less.
         lowered = region.is_sheet and problem.grid.kind == "TM"
         degree = fields * (space.degree - lowered) + (2 if fields == 2 or lowered else 0)
         inside = ~space.cells.stretched.any(axis=1)
+        shielded = problem.shielded[space.partition.numbers]
+        if is_collar:
+            inside &= shielded.any(axis=1)
         where = region.where & (inside[:, None] if region.is_sheet else inside)
         is_magnetic = not region.is_sheet and any(
-            (medium.mu_tensor != np.eye(3)).any() for medium in (self.material, region.background)
+            medium is not pec and (medium.mu_tensor != np.eye(3)).any()
+            for medium in (self.material, region.background)
         )
-        self.sampler = Sampler(space, cell_patches(space, where, degree), is_magnetic)
+        with_curl = is_magnetic or (is_collar and not region.is_sheet)
+        self.sampler = Sampler(space, cell_patches(space, where, degree), with_curl)
         self.sampler.weights *= problem.space.images
+        is_cut = problem.shielded.any() and problem.comm.allreduce(
+            shielded[self.sampler.cells].sum()
+        )
+        self.cutoff = Cutoff(self.sampler, problem.shielded) if is_cut else None
+        self.is_lit = region.background is not pec
+
+    def in_six(self, operation: Callable[[Array], Array], samples: Array) -> Array:
+        """An operation on all six components, for the sampled ones."""
+        six = np.zeros((len(samples), 6, samples.shape[2]), dtype=complex)
+        six[:, self.sampler.components] = samples
+        return operation(six)[:, self.sampler.components]
+
+    def commutator(self, k: Array, field: Array) -> Any:
+        """The force by which the cutoff keeps a field from solving the stack's equation."""
+        if not (self.is_collar and self.cutoff and self.is_lit) or self.is_sheet:
+            return 0.0
+        nu, response = background_tensors(self.problem, self.background, k)
+        matrices = local_matrix(wave_equation, nu, self.problem.carrier(k), response)
+        return self.in_six(partial(self.cutoff.commutator, matrices), field)
 
     def contrast(self, k: Array) -> Array:
         """The force on a field beyond the stack's, shaped (k, components, components).
@@ -76,6 +111,8 @@ class QuadratureRegion:
     def incident(self, wave: LayeredWave, carrier: Array, rows: Any) -> Array:
         """The wave's samples; with mirror planes, of its part that has their symmetry."""
         sampler, mirrors = self.sampler, self.problem.grid.mirrors
+        if not self.is_lit:
+            return np.zeros((len(carrier), len(sampler.components), len(sampler.weights)), complex)
         components = np.arange(3) if self._is_curved else sampler.components
         field = wave.envelope(sampler.points, self.level, carrier, rows, components)
         for flips, signs in mirror_images(mirrors)[1:]:

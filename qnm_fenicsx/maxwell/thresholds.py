@@ -1,7 +1,5 @@
 """The frequencies at which a wave in the absorbers stops travelling: anomalies and cutoffs."""
 
-from itertools import product
-
 import numpy as np
 
 from qnm_fenicsx.materials.media import Medium
@@ -18,14 +16,14 @@ def branch_distances(problem: Problem, k: Array) -> Array:
     stack, distances = problem.structure.stack, np.ones(len(k))
     if problem.structure.is_crystal or not len(k):
         return distances
-    carrier, steps = problem.carrier(k), 2 * np.pi / problem.periods
+    carrier = problem.carrier(k)
     for medium in (stack.above, stack.below):
         if not isinstance(medium, Medium) or is_opaque(medium, problem.frequency(k.real)).all():
             continue
         nu, response = problem.dispersion.tensors(medium, k)
         squared = -response[:, 0, 0] / nu[:, 0, 0]
         reach = np.sqrt(np.abs(squared.real).max()) + np.abs(carrier).max()
-        for order in product(*(range(-n, n + 1) for n in (reach / steps).astype(int) + 1)):
-            along = carrier + np.pad(order * steps, (0, 3 - len(steps)))
+        for step in problem.lattice.orders(reach)[1]:
+            along = carrier + step
             distances = np.minimum(distances, np.abs(1 - np.sum(along**2, axis=1) / squared) / 2)
     return distances

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from functools import partial
 
 import gmsh
 import numpy as np
@@ -10,19 +10,25 @@ import numpy as np
 from qnm_fenicsx.errors import InputError, SolveError
 from qnm_fenicsx.geometry.structure import GmshGeometry, Structure
 from qnm_fenicsx.materials.media import Medium, pec
-from qnm_fenicsx.materials.sheets import Sheet
-from qnm_fenicsx.meshing import importing
+from qnm_fenicsx.meshing import imported, importing
 from qnm_fenicsx.meshing.corners import resolve_singularities
 from qnm_fenicsx.meshing.domain import clearance, inner_box, length_unit, margin_of
 from qnm_fenicsx.meshing.drawing import draw
 from qnm_fenicsx.meshing.exterior import Exterior
 from qnm_fenicsx.meshing.extrusion import Slice, extrude, thin_corners
 from qnm_fenicsx.meshing.gluing import TooFewCellsError, check_edges, glue
-from qnm_fenicsx.meshing.gmsh_model import Labelled, gmsh_session, tie_periodic_faces
+from qnm_fenicsx.meshing.gmsh_model import Labelled, tie_periodic_faces
+from qnm_fenicsx.meshing.isolation import isolated
 from qnm_fenicsx.meshing.resolution import Resolution
-from qnm_fenicsx.meshing.simplices import BARE, MAGNETIC_WALL, Simplices, quadrature
+from qnm_fenicsx.meshing.simplices import BARE, MAGNETIC_WALL, Simplices
 from qnm_fenicsx.meshing.sizing import Sizes
 from qnm_fenicsx.meshing.unfolding import mirror_facets, unfold
+from qnm_fenicsx.meshing.untangling import folded_cells, untangled
+
+SHRINKS = (1.0, 0.8, 0.6, 0.4)  # of the curved cells, tried in turn until none folds over
+# The change in a body's size for which folded cells are straightened: over the mesh's accuracy, and
+# once smaller cells have not helped.
+HARMLESS, LAST_RESORT = 3.0, 1e-3
 
 
 class _TangledError(SolveError):
@@ -31,33 +37,36 @@ class _TangledError(SolveError):
 
 def dimension_of(structure: Structure) -> int:
     if isinstance(structure.shapes, GmshGeometry) and not structure.dimension:
-        with importing.opened(structure, structure.shapes) as labelled:
-            return labelled.dimension
+        geometry = structure.shapes
+        return isolated(lambda: importing.opened(structure, geometry).dimension)
     return structure.dimension
 
 
 def build_mesh(
     resolution: Resolution, mirror_axes: tuple[int, ...], admit: Callable[[float], None]
-) -> tuple[Simplices, float]:
-    """The mesh, and its unit in metres. It is unfolded from a part across `mirror_axes`.
+) -> tuple[Simplices, float, float]:
+    """The mesh, its unit in metres, and the relative error of any faceted curves in it.
+
+    It is unfolded from a part across `mirror_axes`.
 
     `admit` sees rough counts of the part's cells as soon as they are known, and may raise.
     """
     structure = resolution.structure
     mirrors = {**resolution.options.mirrors, **{"xyz"[axis]: "pmc" for axis in mirror_axes}}
     resolution = replace(resolution, options=replace(resolution.options, mirrors=mirrors))
-    for shrink in (1.0, 0.8, 0.6, 0.4):
+    for shrink in SHRINKS:
         try:
-            mesh, unit = _mesh_box(resolution, admit, shrink)
-            periods = np.divide(structure.periods, unit)
+            mesh, unit, faceting = isolated(partial(_mesh_box, resolution, admit, shrink))
+            periods, glued = np.divide(structure.periods, unit), list[int]()
             for axis, period in enumerate(periods):
                 if axis in mirror_axes:
                     check_edges(unfold(mesh, axis, periods), axis, period)
                 elif "xyz"[axis] not in mirrors:
-                    mesh = glue(mesh, axis, period)
+                    mesh = glue(mesh, axis, structure.lattice / unit, glued)
+                    glued.append(axis)
             break
         except (TooFewCellsError, _TangledError):
-            if shrink == 0.4:
+            if shrink == SHRINKS[-1]:
                 raise
     mesh = _extend(mesh, resolution, unit, admit)
     for name, wall in mirrors.items():
@@ -69,7 +78,7 @@ def build_mesh(
     mesh = resolve_singularities(mesh, resolution, periods).renumbered()
     for axis in mirror_axes:
         mesh = unfold(mesh, axis, periods)
-    return mesh, unit
+    return mesh, unit, faceting
 
 
 def reached_accuracy(mesh: Simplices, resolution: Resolution, unit: float) -> float:
@@ -81,53 +90,40 @@ def reached_accuracy(mesh: Simplices, resolution: Resolution, unit: float) -> fl
     )
     if mesh.dimension == 3 and any(shape.is_flat for shape in structure.drawn):
         accuracy *= 5  # measured on disks, whose edge sets the error
-    if not isinstance(structure.shapes, GmshGeometry):
-        return accuracy
-    inner = mesh[~mesh.stretched.any(axis=1)]
-    for number, material in enumerate(structure.materials):
-        if isinstance(material, Medium):
-            corners = inner.corners[inner.material == number]
-            wavenumber = resolution.travelling_wavenumber(material)
-        elif isinstance(material, Sheet):
-            corners = inner.facet_corners[inner.facet_tags == number]
-            around = np.unique(inner.material[(inner.facet_tags == number).any(axis=1)])
-            sides: list[Any] = [structure.materials[n] for n in around]
-            wavenumber = resolution.plasmon_wavenumbers(material, (sides * 2)[:2]).max()
-        if material is not pec and len(corners):
-            size = np.quantile(np.ptp(corners, axis=1).mean(axis=1), 0.9) * unit
-            accuracy = max(accuracy, float(resolution.phase_error(wavenumber * size)))
+    if isinstance(structure.shapes, GmshGeometry):
+        accuracy = max(accuracy, imported.phase_error(mesh, resolution, unit))
     return min(accuracy, 1.0)
 
 
 def _mesh_box(
     resolution: Resolution, admit: Callable[[float], None], shrink: float
-) -> tuple[Simplices, float]:
-    structure = resolution.structure
+) -> tuple[Simplices, float, float]:
+    """The mesh, its unit, and the error of its faceting. Run it `isolated`."""
+    structure, faceting = resolution.structure, 0.0
     if isinstance(structure.shapes, GmshGeometry):
-        with importing.opened(structure, structure.shapes) as labelled:
-            if not importing.is_meshed(labelled.dimension):
-                _generate(labelled, resolution, admit, shrink)
-            mesh = labelled.read_mesh()
-        _check_imported(mesh, resolution, labelled.unit)
+        labelled = importing.opened(structure, structure.shapes)
+        if not (is_given := importing.is_meshed(labelled.dimension)):
+            _generate(labelled, resolution, admit, shrink)
+        mesh = labelled.read_mesh()
+        imported.check_imported(mesh, resolution, labelled.unit)
+        faceting = imported.faceting_error(mesh) if is_given else 0.0
         unit = length_unit(np.ptp(mesh.bounds, axis=0).min() * labelled.unit)
         mesh = replace(mesh, nodes=mesh.nodes * (labelled.unit / unit))
     else:
         box = inner_box(resolution)
-        sizes = [np.ptp(shape.bounds, axis=0).max() for shape in structure.drawn]
-        unit = length_unit(min(sizes, default=np.ptp(box, axis=0).min()))
-        with gmsh_session():
-            labelled = draw(structure, box, unit)
-            _generate(labelled, resolution, admit, shrink)
-            mesh = labelled.read_mesh()
-    points = quadrature(mesh.dimension, 2 * mesh.order - 1)[0]
-    volumes = np.linalg.det(mesh.jacobians(points))
-    if (folded := (volumes * volumes[:, :1] <= 0).any(axis=1)).any():
+        labelled = draw(structure, box)
+        _generate(labelled, resolution, admit, shrink)
+        mesh, unit = labelled.read_mesh(), labelled.unit
+    if (folded := folded_cells(mesh)).any():
+        straightened, change = untangled(mesh)
+        if change < max(HARMLESS * resolution.accuracy, LAST_RESORT * (shrink == SHRINKS[-1])):
+            return straightened, unit, max(faceting, change)
         where = ", ".join(f"{x:.4g}" for x in mesh.corners[folded][0].mean(axis=0) * unit)
         raise _TangledError(
             f"a curved cell near ({where}) m folds over. Widen the gap there, let the shapes "
             "overlap, or raise the mesh's refinement"
         )
-    return mesh, unit
+    return mesh, unit, faceting
 
 
 def _generate(
@@ -136,7 +132,7 @@ def _generate(
     structure, dimension = resolution.structure, labelled.dimension
     sizes = Sizes(labelled, resolution, shrink)
     admit(sizes.cell_count())
-    tie_periodic_faces(dimension, [period / labelled.unit for period in structure.periods])
+    tie_periodic_faces(dimension, structure.lattice / labelled.unit)
     media = [medium for medium in structure.stack.media if isinstance(medium, Medium)]
     beyond = [
         0.0,
@@ -144,43 +140,11 @@ def _generate(
         *map(resolution.surface_wavenumber, media, media[1:]),
         *resolution.film_wavenumbers(),
     ]
-    fields = sizes.apply(max(beyond))
+    sizes.apply(max(beyond))
     gmsh.model.mesh.generate(dimension)
     if any(np.isfinite(feature.radius) for feature in sizes.features):
         # A curve of even order q holds a body's volume to h^(q + 2).
         gmsh.model.mesh.setOrder(4 if dimension == 2 and resolution.degree > 2 else 2)
-    for field in fields:
-        gmsh.model.mesh.field.remove(field)
-
-
-def _check_imported(mesh: Simplices, resolution: Resolution, unit: float) -> None:
-    structure, stack = resolution.structure, resolution.structure.stack
-    loose = mesh.outer_facets & (mesh.facet_tags == BARE)
-    numbers = np.array([structure.materials.index(medium) for medium in stack.media])
-    expected = numbers[stack.level_of(mesh.corners[..., -1].mean(axis=1) * unit)]
-    for axis, ends in enumerate(mesh.bounds.T):
-        for end in ends:
-            facets = mesh.facets_on(axis, end) & loose
-            loose &= ~facets
-            is_mirror = "xyz"[axis] in resolution.options.mirrors and abs(end) < 1e-9 * np.ptp(ends)
-            strange = facets.any(axis=1) & (mesh.material != expected)
-            if (
-                len(structure.periods) <= axis < mesh.dimension - 1
-                and not is_mirror
-                and strange.any()
-            ):
-                raise InputError(
-                    f"at the mesh's face {'xyz'[axis]} = {end:g} the materials differ from the "
-                    "stack's, which continues there"
-                )
-    if loose.any():
-        where = ", ".join(f"{x:.4g}" for x in mesh.facet_corners[loose][0].mean(axis=0))
-        raise InputError(
-            f"the mesh has an open face at ({where}). It must fill a box, with touching parts "
-            "joined by BooleanFragments; put any other wall in a group of pec"
-        )
-    if len(np.unique(np.sort(mesh.vertices), axis=0)) < len(mesh):
-        raise InputError("the mesh holds a cell twice, as when it lies in two physical groups")
 
 
 def _extend(

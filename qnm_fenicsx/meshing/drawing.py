@@ -1,16 +1,20 @@
 """Drawing a structure's shapes and layers as a gmsh model."""
 
 from collections.abc import Callable
-from itertools import pairwise, product
+from itertools import pairwise
 from typing import Any
 
 import gmsh
 import numpy as np
 
-from qnm_fenicsx.geometry.shapes import Shape
+from qnm_fenicsx.errors import NEGLIGIBLE
+from qnm_fenicsx.geometry.lattice import Lattice
+from qnm_fenicsx.geometry.placement import Shape
 from qnm_fenicsx.geometry.structure import Structure
 from qnm_fenicsx.materials.tensors import Array
+from qnm_fenicsx.meshing.domain import length_unit
 from qnm_fenicsx.meshing.gmsh_model import Labelled
+from qnm_fenicsx.meshing.isolation import start_afresh
 
 Entity = tuple[int, int]
 
@@ -26,11 +30,14 @@ class _RoundedKernel:
         return call
 
 
-def draw(structure: Structure, box: Array, unit: float) -> Labelled:
-    """Fill `box`, shaped (2, dimension) and in metres, with the structure."""
+def draw(structure: Structure, box: Array) -> Labelled:
+    """Fill `box`, shaped (2, dimension) and in metres, with the structure. Run it `isolated`."""
+    start_afresh()
+    sizes = [np.ptp(shape.bounds, axis=0).max() for shape in structure.drawn]
+    unit = length_unit(min(sizes, default=np.ptp(box, axis=0).min()))
     occ, stack, dimension = _RoundedKernel(), structure.stack, box.shape[1]
     bottom, top = box[:, -1]
-    tiny = 1e-9 * (top - bottom)
+    tiny = NEGLIGIBLE * (top - bottom)
     inside = [height for height in stack.heights[::-1] if bottom + tiny < height < top - tiny]
     spans = list(pairwise([bottom, *([] if structure.is_crystal else inside), top]))
     # Each item is (entities, material, coating); a later item covers an earlier one.
@@ -41,9 +48,10 @@ def draw(structure: Structure, box: Array, unit: float) -> Labelled:
     for interface, sheet in stack.sheets:
         items.append(([_slab(occ, box, (stack.heights[interface],) * 2, unit)], sheet, None))
     for shape in structure.drawn:
-        copies = [shape.draw(occ, unit, shift) for shift in _shifts(shape, structure.periods)]
+        copies = [shape.draw(occ, unit, shift) for shift in _shifts(shape, structure.lattice)]
         items.append((copies, shape.filling, shape.coating))
     drawn = [entity for entities, _, _ in items for entity in entities]
+    drawn += _seams(occ, box, structure.lattice.shear, unit)
     fragments = occ.fragment(drawn, [])[1] if len(drawn) > 1 else [drawn]
     occ.synchronize()
     children = dict(zip(drawn, fragments, strict=True))
@@ -98,12 +106,19 @@ def _slab(occ: Any, box: Array, span: tuple[float, float], unit: float) -> Entit
     return 1, occ.addLine(occ.addPoint(*low, 0), occ.addPoint(*high, 0))
 
 
-def _shifts(shape: Shape, periods: tuple[float, ...]) -> list[Array]:
+def _shifts(shape: Shape, lattice: Lattice) -> list[Array]:
     """Of the periodic copies that reach into the cell or touch it."""
-    steps = [
-        period * np.arange(np.ceil(-0.5 - high - 1e-9), np.floor(0.5 - low + 1e-9) + 1)
-        for period, (low, high) in zip(
-            periods, (shape.bounds[:, : len(periods)] / periods).T, strict=True
-        )
-    ]
-    return [np.pad(np.array(shift, float), (0, 3 - len(shift))) for shift in product(*steps)]
+    half = np.pad(lattice.periods, (0, shape.dimension - len(lattice.periods))) * (0.5 + NEGLIGIBLE)
+    shifts = lattice.within(-half - shape.bounds[1], half - shape.bounds[0])
+    return [np.pad(shift, (0, 3 - len(shift))) for shift in shifts]
+
+
+def _seams(occ: Any, box: Array, shear: float, unit: float) -> list[Entity]:
+    """Where the corners of the next rows of a skew lattice's cells meet this one's faces."""
+    half, seams = box[1, :2] / unit, []
+    for side in (-1, 1) if shear else ():
+        place = side * np.array([shear / unit - np.sign(shear) * half[0], half[1]])
+        heights = box[:, 2] / unit if box.shape[1] == 3 else [0.0]
+        ends = [occ.addPoint(*place, height) for height in heights]
+        seams.append((1, occ.addLine(*ends)) if len(ends) == 2 else (0, ends[0]))
+    return seams

@@ -7,7 +7,6 @@ grow as fast as the waves die: each is as thick as the waves that are still aliv
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import product
 
 import numpy as np
 
@@ -28,6 +27,7 @@ QUIETER, SLOWER = 30.0, 20.0
 # A wave whose decay is below this share of its wavenumber is not absorbed in any useful length.
 LEAST_DECAY = 0.2
 FADED = 20  # decay lengths, after which no near field counts
+ALIVE = 8  # the same for a diffraction order, which then returns with 1e-7
 NEAR_SHARE = 0.1  # of a scatterer's field that lies in each octave of its evanescent waves
 MOST_ORDERS = 60  # on either side of the specular one. Near fields stand for the higher ones
 LOOSEST_ECHO = 0.03
@@ -206,11 +206,7 @@ class Exterior:
             return self._with_near_field(self._free_wavenumbers(medium), distance)
         k0 = resolution.k0
         reach = resolution.travelling_wavenumber(medium) + resolution.envelope_wavenumber
-        counts = [
-            min(int((reach + 8 / distance) * p / (2 * np.pi)) + 1, MOST_ORDERS) for p in periods
-        ]
-        orders = np.array(list(product(*(range(-n, n + 1) for n in counts))))
-        steps = np.pad(2 * np.pi * orders / periods, ((0, 0), (0, 3 - len(periods))))
+        orders, steps = self.structure.lattice.orders(reach + ALIVE / distance, MOST_ORDERS)
         along = resolution.bloch_vectors[:, None] + steps
         squared = (k0**2 * resolution.index_squared(medium))[:, None] - np.sum(along**2, axis=2)
         normal = _decaying_root(squared)

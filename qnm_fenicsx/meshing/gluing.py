@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from qnm_fenicsx.errors import InputError
+from qnm_fenicsx.geometry.lattice import Lattice
 from qnm_fenicsx.meshing.simplices import BARE, Simplices, keys_of
 
 
@@ -13,8 +14,9 @@ class TooFewCellsError(InputError):
     """Gluing would merge different edges."""
 
 
-def glue(mesh: Simplices, axis: int, period: float) -> Simplices:
-    name = "xyz"[axis]
+def glue(mesh: Simplices, axis: int, lattice: Lattice, done: list[int]) -> Simplices:
+    """`done` lists the axes along which the mesh is glued already."""
+    name, period = "xyz"[axis], lattice.periods[axis]
     low, high = mesh.bounds[:, axis]
     tolerance = 1e-6 * period
     if abs(high - low - period) > tolerance:
@@ -33,11 +35,13 @@ def glue(mesh: Simplices, axis: int, period: float) -> Simplices:
     if len(masters) != len(slaves):
         raise differ
     merged = np.arange(len(points))
-    # Vertices that an earlier axis merged have one of two positions: compare modulo the box.
-    spans = np.ptp(mesh.bounds, axis=0)
+    # Vertices that an earlier axis merged have one of two positions: compare modulo those.
+    steps = np.pad(lattice.steps, ((0, 0), (0, mesh.dimension - len(lattice.steps))))
     for slave in slaves:
-        offsets = np.abs(points[masters] - points[slave])
-        offsets[:, : axis + 1] = np.minimum(offsets, np.abs(offsets - spans))[:, : axis + 1]
+        offsets = points[masters] - points[slave]
+        for other in (axis, *reversed(done)):
+            offsets -= np.outer(np.rint(offsets[:, other] / steps[other, other]), steps[other])
+        offsets = np.abs(offsets)
         nearest = offsets.max(axis=1).argmin()
         if offsets[nearest].max() > tolerance:
             raise differ

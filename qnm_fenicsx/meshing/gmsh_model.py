@@ -1,72 +1,18 @@
 """A gmsh model whose entities have materials, and reading its mesh."""
 
-import signal
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 import gmsh
 import numpy as np
 
-from qnm_fenicsx.errors import InputError, QnmError, SolveError
+from qnm_fenicsx.errors import InputError
+from qnm_fenicsx.geometry.lattice import Lattice
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.meshing.simplices import BARE, Simplices, keys_of, node_element
 
-OPTIONS = {
-    "General.Terminal": 0,
-    "General.NumThreads": 1,
-    "General.AbortOnError": 2,
-    "Mesh.MeshSizeExtendFromBoundary": 0,
-    "Mesh.MeshSizeFromCurvature": 0,
-    "Mesh.MeshSizeFromPoints": 1,
-    "Mesh.MeshSizeFactor": 1,
-    "Mesh.MeshSizeMin": 0,
-    "Mesh.MeshSizeMax": 1e22,
-    "Mesh.Smoothing": 5,
-    "Mesh.ElementOrder": 1,
-    "Mesh.RecombineAll": 0,
-    "Mesh.LcIntegrationPrecision": 1e-3,  # the default spends most of the time on the curves
-}
 # Shares of the period: the thickness of a flat face's box, which gmsh pads, and two faces' misfit.
 FLAT, MATCHING = 1e-4, 1e-3
-
-
-@contextmanager
-def gmsh_session(new_model: bool = True) -> Iterator[None]:
-    """A quiet gmsh that leaves a session of the user's as it was."""
-    ours = not gmsh.isInitialized()
-    if ours:
-        on_broken_pipe = signal.getsignal(signal.SIGPIPE)
-        gmsh.initialize(readConfigFiles=False, interruptible=False)
-        # gmsh resets it, after which a closed pipe would kill the process without a word.
-        if threading.current_thread() is threading.main_thread():
-            signal.signal(signal.SIGPIPE, on_broken_pipe)
-    saved = {key: gmsh.option.getNumber(key) for key in OPTIONS}
-    previous = gmsh.model.getCurrent()
-    for key, value in OPTIONS.items():
-        if new_model or key.startswith("General"):
-            gmsh.option.setNumber(key, value)
-    if new_model:
-        gmsh.model.add("qnm_fenicsx")
-    try:
-        yield
-    except QnmError:
-        raise
-    except Exception as error:
-        if type(error) is not Exception:  # gmsh raises nothing more specific
-            raise
-        raise SolveError(f"gmsh could not mesh the structure: {error}") from error
-    finally:
-        if ours:
-            gmsh.finalize()
-        else:
-            if new_model:
-                gmsh.model.remove()
-                gmsh.model.setCurrent(previous)
-            for key, value in saved.items():
-                gmsh.option.setNumber(key, value)
 
 
 @dataclass
@@ -132,17 +78,18 @@ def box_of(dimension: int, tag: int) -> Array:
     return np.reshape(gmsh.model.getBoundingBox(dimension, tag), (2, 3))
 
 
-def tie_periodic_faces(dimension: int, periods: list[float]) -> None:
+def tie_periodic_faces(dimension: int, lattice: Lattice) -> None:
     """Have opposite faces meshed alike. One with no partner is left for the gluing to report."""
     faces = {tag: box_of(dimension - 1, tag) for _, tag in gmsh.model.getEntities(dimension - 1)}
-    for axis, period in enumerate(periods):
-        transform = np.eye(4)
-        transform[axis, 3] = period
+    steps = np.pad(lattice.steps, ((0, 0), (0, 3 - len(lattice.steps))))
+    # A skew lattice's next row has two cells that touch this one.
+    second = [(1, steps[1] - np.sign(lattice.shear) * steps[0])] if lattice.shear else []
+    for axis, step in [*enumerate(steps), *second]:
+        transform, period = np.eye(4), step[axis]
+        transform[:3, 3] = step
         flat = {tag: box for tag, box in faces.items() if np.ptp(box[:, axis]) < FLAT * period}
         for tag, box in flat.items():
-            misfit = {
-                other: np.abs(box - transform[:3, 3] - start).max() for other, start in flat.items()
-            }
+            misfit = {other: np.abs(box - step - start).max() for other, start in flat.items()}
             master = min(misfit, key=misfit.__getitem__)
             if misfit[master] < MATCHING * period:
                 gmsh.model.mesh.setPeriodic(dimension - 1, [tag], [master], transform.ravel())

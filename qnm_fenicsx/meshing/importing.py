@@ -1,34 +1,104 @@
 """Opening the user's own gmsh model, and giving its physical groups their materials."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from dataclasses import replace
 from difflib import get_close_matches
 from os import PathLike
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import gmsh
+import numpy as np
 
 from qnm_fenicsx.errors import InputError
-from qnm_fenicsx.geometry.structure import GmshGeometry, Structure
+from qnm_fenicsx.geometry.structure import GmshGeometry, Structure, summary_of
 from qnm_fenicsx.materials.media import Medium
 from qnm_fenicsx.materials.sheets import Sheet
-from qnm_fenicsx.meshing.gmsh_model import Labelled, box_of, gmsh_session
+from qnm_fenicsx.meshing.domain import length_unit
+from qnm_fenicsx.meshing.gmsh_model import Labelled, box_of
+from qnm_fenicsx.meshing.isolation import GENERAL, SIMPLICES, set_options, start_afresh
+
+SAFE_SIZES = (0.05, 1e5)  # of a drawing, in its own unit
 
 
-@contextmanager
-def opened(structure: Structure, geometry: GmshGeometry) -> Iterator[Labelled]:
-    is_file = isinstance(geometry.source, str | PathLike)
-    if is_file and not Path(geometry.source).is_file():
-        raise InputError(f"the mesh file {geometry.source} does not exist")
-    if not is_file and not gmsh.isInitialized():
+def opened(structure: Structure, geometry: GmshGeometry) -> Labelled:
+    """As gmsh's current model. Run it `isolated`."""
+    if not isinstance(geometry.source, str | PathLike):
+        _select(geometry)
+        return _label(structure, geometry, "the gmsh model")
+    if not (path := Path(geometry.source)).is_file():
+        raise InputError(f"the mesh file {path} does not exist")
+    start_afresh()
+    try:
+        gmsh.open(str(path))
+    except Exception as error:
+        raise InputError(f"gmsh cannot read {path}: {error}") from error
+    set_options(GENERAL | SIMPLICES)
+    # A script's own `Mesh 2;` knows nothing of the waves.
+    if not any("Discrete" in gmsh.model.getType(*entity) for entity in gmsh.model.getEntities()):
+        gmsh.model.mesh.clear()
+        geometry = replace(geometry, unit=geometry.unit / _rescale())
+    return _label(structure, geometry, str(path))
+
+
+def _rescale() -> float:
+    """Bring a very small or large drawing to a size that suits gmsh's absolute tolerances."""
+    if not (points := [gmsh.model.getValue(*entity, []) for entity in gmsh.model.getEntities(0)]):
+        return 1.0
+    if not (extent := np.ptp(points, axis=0).max()) or SAFE_SIZES[0] < extent < SAFE_SIZES[1]:
+        return 1.0
+    factor = 1 / length_unit(extent)
+    # Sizes that the drawing gives at its points would not follow.
+    set_options({"Mesh.MeshSizeFromPoints": 0})
+    for key in ("Mesh.MeshSizeMin", "Mesh.MeshSizeMax"):
+        set_options({key: factor * gmsh.option.getNumber(key)})
+    if gmsh.model.occ.getEntities():
+        _reopen_scaled(factor)
+    else:
+        gmsh.model.geo.dilate(gmsh.model.getEntities(0), 0, 0, 0, factor, factor, factor)
+        gmsh.model.geo.synchronize()
+    return factor
+
+
+def _reopen_scaled(factor: float) -> None:
+    """OpenCASCADE keeps its faces exact only if it scales them as it reads a .brep file.
+
+    That has no groups, but a .xao file has, and numbers the entities alike.
+    """
+    model = gmsh.model
+    with TemporaryDirectory() as folder:
+        with_groups, plain = (str(Path(folder, f"drawing.{kind}")) for kind in ("xao", "brep"))
+        old = [(*group, model.getPhysicalName(*group)) for group in model.getPhysicalGroups()]
+        for dimension, tag, name in old:
+            model.removePhysicalName(name)
+            model.setPhysicalName(dimension, tag, f"{tag} {name}")
+        gmsh.write(with_groups)
+        gmsh.open(with_groups)
+        groups = [
+            (group[0], model.getEntitiesForPhysicalGroup(*group), model.getPhysicalName(*group))
+            for group in model.getPhysicalGroups()
+        ]
+        gmsh.write(plain)
+        gmsh.clear()
+        set_options({"Geometry.OCCScaling": factor})
+        gmsh.open(plain)
+    for dimension, entities, label in groups:
+        tag, _, name = label.partition(" ")
+        model.addPhysicalGroup(dimension, entities, int(tag), name)
+
+
+def _select(geometry: GmshGeometry) -> None:
+    if not gmsh.isInitialized():
         raise InputError("gmsh holds no model: keep it initialised until the structure is meshed")
-    with gmsh_session(new_model=is_file):
-        if is_file:
-            try:
-                gmsh.merge(str(geometry.source))
-            except Exception as error:
-                raise InputError(f"gmsh cannot read {geometry.source}: {error}") from error
-        yield _label(structure, geometry, str(geometry.source) if is_file else "the gmsh model")
+    set_options(GENERAL | SIMPLICES)
+    name, parts = geometry.drawing or ("", [])
+    if parts and summary_of(gmsh.model) != geometry.drawing:
+        if name in gmsh.model.list():
+            gmsh.model.setCurrent(name)
+        if summary_of(gmsh.model) != geometry.drawing:
+            raise InputError(
+                f"the gmsh model '{name}' was changed or removed after its GmshGeometry was made. "
+                "Make a new GmshGeometry, or give each drawing a model of its own"
+            )
 
 
 def _label(structure: Structure, geometry: GmshGeometry, source: str) -> Labelled:
@@ -47,8 +117,9 @@ def _label(structure: Structure, geometry: GmshGeometry, source: str) -> Labelle
     if not groups:
         raise InputError(f"{source} has no physical groups: name one for each material")
     names = [name for name, _, _ in groups]
-    for name in geometry.materials:
-        if name not in names:
+    materials = {str(key): material for key, material in geometry.materials.items()}
+    for name in materials:
+        if name not in names + [str(tag) for _, _, tag in groups]:
             nearest = get_close_matches(name, names, n=1, cutoff=0)[0]
             raise InputError(
                 f"{source} has no physical group '{name}'; did you mean '{nearest}'? It has "
@@ -57,7 +128,15 @@ def _label(structure: Structure, geometry: GmshGeometry, source: str) -> Labelle
     labelled = Labelled(dimension, geometry.unit)
     owners: dict[tuple[int, int], str] = {}
     for name, group_dimension, tag in groups:
-        is_body, material = group_dimension == dimension, geometry.materials.get(name)
+        is_body = group_dimension == dimension
+        material = materials.get(name, materials.get(str(tag)))
+        # Groups of two dimensions may have one number, and the material tells which is meant.
+        if (
+            material is not None
+            and sum(other == tag for _, _, other in groups) > 1
+            and (name == str(tag) or name not in materials)
+        ):
+            material = None if isinstance(material, Sheet) == is_body else material
         if material is None:
             continue
         if isinstance(material, Sheet if is_body else Medium):

@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from qnm_fenicsx.errors import InputError
-from qnm_fenicsx.geometry.shapes import Shape
+from qnm_fenicsx.errors import NEGLIGIBLE, InputError
+from qnm_fenicsx.geometry.lattice import Lattice
+from qnm_fenicsx.geometry.placement import Shape
+from qnm_fenicsx.geometry.shapes import Box
 from qnm_fenicsx.geometry.structure import Structure
 from qnm_fenicsx.materials.media import pec
 from qnm_fenicsx.materials.tensors import Array
@@ -39,7 +41,8 @@ def shape_motion(old: Shape, new: Shape, points: Array) -> Array:
 
 
 def _knots(shape: Shape) -> list[Array]:
-    radii = [getattr(shape, "corner_radius", 0.0)] * 2 + [0.0]
+    radius = getattr(shape, "corner_radius", 0.0)
+    radii = [radius, radius, radius * isinstance(shape, Box)]
     return [
         np.array([low, low + radius, high - radius, high])
         for (low, high), radius in zip(shape.bounds.T, radii, strict=False)
@@ -49,6 +52,8 @@ def _knots(shape: Shape) -> list[Array]:
 def morph(mesh: Simplices, unit: float, old: Structure, new: Structure) -> Simplices:
     """Every interface lands where `new` has it. The cells between follow smoothly."""
     nodes, base = mesh.nodes * unit, stack_motion(old, new)
+    if old.periods and np.ptp([s.lattice.shear / s.periods[0] for s in (old, new)]) > NEGLIGIBLE:
+        raise InputError("the lattice changes its form. Derivatives cover stretching it only")
     if not base(nodes).any() and all(map(_is_same, old.drawn, new.drawn)):
         return mesh
     # What is solved for is the motion beyond the stack's.
@@ -59,7 +64,7 @@ def morph(mesh: Simplices, unit: float, old: Structure, new: Structure) -> Simpl
     shapes = zip(old.drawn, new.drawn, surfaces, strict=True)
     for number, (before, after, surface) in enumerate(shapes, start=1):
         _check_motion(number, before, after)
-        nearest = _nearest_nodes(nodes, before, old.periods)
+        nearest = _nearest_nodes(nodes, before, old.lattice)
         extra = shape_motion(before, after, nearest) - base(nearest)
         sliding.guide(surface, extra)
         if before.is_flat:
@@ -79,24 +84,24 @@ def _is_same(old: Shape, new: Shape) -> bool:
 def _check_motion(number: int, old: Shape, new: Shape) -> None:
     moves = new.landmarks - old.landmarks
     misfit = np.abs(shape_motion(old, new, old.landmarks) - moves).max()
-    is_rounded_polygon = hasattr(old, "vertices") and getattr(old, "corner_radius", 0.0) > 0
-    if misfit > 1e-6 * np.abs(moves).max() or (is_rounded_polygon and not _is_same(old, new)):
+    is_rigid = hasattr(old, "vertices") and getattr(old, "corner_radius", 0.0) > 0
+    is_rigid |= (
+        bool(old.rotation) and np.ptp(moves, axis=0).max() > NEGLIGIBLE * np.abs(moves).max()
+    )
+    if misfit > 1e-6 * np.abs(moves).max() or (is_rigid and not _is_same(old, new)):
         raise InputError(
             f"shape {number} changes its form. Derivatives cover moving a shape, stretching it "
-            "along the axes, and a rectangle's corner_radius"
+            "along the axes if it is not turned, and a rectangle's or a box's corner_radius"
         )
 
 
-def to_nearest_copy(points: Array, shape: Shape, periods: tuple[float, ...]) -> Array:
-    """The whole periods that take each point to where the shape itself is."""
-    offsets = (shape.bounds.mean(axis=0) - points)[..., : len(periods)]
-    shifts = np.zeros_like(points)
-    shifts[..., : len(periods)] = np.rint(offsets / periods) * periods
-    return shifts
+def to_nearest_copy(points: Array, shape: Shape, lattice: Lattice) -> Array:
+    """The lattice vectors that take each point to where the shape itself is."""
+    return lattice.nearest(shape.bounds.mean(axis=0) - points)
 
 
-def _nearest_nodes(nodes: Array, shape: Shape, periods: tuple[float, ...]) -> Array:
-    return nodes + to_nearest_copy(nodes.mean(axis=1, keepdims=True), shape, periods)
+def _nearest_nodes(nodes: Array, shape: Shape, lattice: Lattice) -> Array:
+    return nodes + to_nearest_copy(nodes.mean(axis=1, keepdims=True), shape, lattice)
 
 
 def _is_at_rim(sheet: Shape, points: Array) -> Array:
@@ -126,7 +131,7 @@ def _surfaces(mesh: Simplices, unit: float, structure: Structure) -> list[Array]
     surfaces: list[Array] = []
     gaps: list[Array] = []
     for shape in structure.drawn:
-        outside = shape.overshoot(_nearest_nodes(mesh.corners * unit, shape, structure.periods))
+        outside = shape.overshoot(_nearest_nodes(mesh.corners * unit, shape, structure.lattice))
         gap = outside[:, facet_vertices(mesh.dimension)].max(axis=2)
         own = gap < ROUGH
         if shape.is_flat:

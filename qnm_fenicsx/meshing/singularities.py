@@ -70,6 +70,17 @@ def find_ridges(mesh: Simplices, mirrors: list[tuple[int, float]]) -> list[Ridge
     return ridges
 
 
+def bends(mesh: Simplices) -> Array:
+    """The angles at which neighbouring facets of one interface meet, away from the outer faces."""
+    joints = _faces_by_ridge(mesh, ~mesh.outer_facets | (mesh.facet_tags >= 0)).values()
+    cosines = [-_unit(f[0].outward) @ _unit(f[1].outward) for f in joints if len(f) == 2]
+    return np.arccos(np.clip(cosines, -1, 1))
+
+
+def _unit(vector: Array) -> Array:
+    return vector / np.linalg.norm(vector)
+
+
 def _lies_in(face: _Face, axis: int, plane: float) -> bool:
     """Whether its ridge does."""
     return bool(abs(face.middle[axis] - plane) < ON_PLANE * np.linalg.norm(face.outward))
@@ -82,7 +93,7 @@ def _sectors(faces: list[_Face], mirrors: list[tuple[int, float]]) -> tuple[tupl
         if _lies_in(faces[0], axis, plane):
             flip = np.where(np.arange(len(faces[0].middle)) == axis, -1, 1)
             rays += [(ray * flip, normal * flip, face) for ray, normal, face in rays]
-    plane_of = rays[0][0] / np.linalg.norm(rays[0][0]) + 1j * rays[0][1]
+    plane_of = _unit(rays[0][0]) + 1j * rays[0][1]
     starts = sorted(
         (
             np.angle(ray @ plane_of) % (2 * np.pi - ON_PLANE),

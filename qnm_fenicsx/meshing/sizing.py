@@ -30,14 +30,14 @@ CELLS_PER_PERIOD = {2: 3.2, 3: 3.5}  # gluing needs three
 
 
 class Sizes:
-    """The sizes for the current model, in its own unit. `shrink` scales the curved ones."""
+    """For the current model, in its own unit. `shrink` scales curved ones, and growth."""
 
     def __init__(self, labelled: Labelled, resolution: Resolution, shrink: float = 1.0) -> None:
         self.labelled, self.resolution, self.shrink = labelled, resolution, shrink
         self.dimension = dimension = labelled.dimension
         self.materials: list[Any] = resolution.structure.materials
         self.refinement = resolution.options.refinement
-        self.growth = GROWTH[dimension] / self.refinement**0.5
+        self.growth = shrink * GROWTH[dimension] / self.refinement**0.5
         # A period bounds the cells anyway, and its faces may cut a shape into short pieces.
         self.near = NEAR[dimension] if not resolution.structure.periods or dimension == 3 else 2.0
         self.box = box_of(-1, -1)
@@ -207,13 +207,13 @@ class Sizes:
             count += boxes(box_of(self.dimension, tag), self.dimension, size) / 2
         return count * (2 if self.dimension == 2 else 5)
 
-    def apply(self, outer_size: float) -> list[int]:
-        """Install the sizes, with `outer_size` on the top and bottom. Returns the new fields."""
-        fields, limits = [], []
+    def apply(self, outer_size: float) -> None:
+        """Install the sizes, with `outer_size` on the top and bottom."""
+        limits = []
 
         def add(kind: str, **settings: Any) -> int:
             field = gmsh.model.mesh.field
-            fields.append(number := field.add(kind))
+            number = field.add(kind)
             for key, value in settings.items():
                 (field.setNumbers if isinstance(value, list) else field.setNumber)(
                     number, key, value
@@ -243,7 +243,7 @@ class Sizes:
                 ramp = {"SizeMin": size, "SizeMax": size + largest}
                 ramps.append(add("Threshold", InField=distance, **ends, **ramp))
             limits.append(add("Max", FieldsList=ramps))
-        growth = SPOT_GROWTH[self.dimension] / self.refinement**0.5
+        growth = self.shrink * SPOT_GROWTH[self.dimension] / self.refinement**0.5
         inner = [face for face in self.faces if not self._spans_box(face)]
         reach = self.near * max(map(self._whole_extent, inner), default=largest)
         for point, size in self.spots:
@@ -255,7 +255,6 @@ class Sizes:
             ]
             limits.append(add("Max", FieldsList=ramps))
         gmsh.model.mesh.field.setAsBackgroundMesh(add("Min", FieldsList=limits))
-        return fields
 
     def _lids(self, wavenumber: float) -> dict[Feature, float]:
         """The layers beyond the box inherit the cells of its top and bottom."""

@@ -12,6 +12,7 @@ from qnm_fenicsx.fem.sampling import Sampler
 from qnm_fenicsx.geometry.mirrors import mirror_images
 from qnm_fenicsx.materials.media import Medium
 from qnm_fenicsx.materials.tensors import Array
+from qnm_fenicsx.maxwell.conductors import Cutoff
 from qnm_fenicsx.maxwell.problem import Problem
 from qnm_fenicsx.solvers.blocks import summed
 from qnm_fenicsx.units import IMPEDANCE
@@ -44,8 +45,15 @@ class MeshField:
         if self.background is not None:
             heights = cells.corners[sampler.cells, :, -1].mean(axis=1) * problem.unit
             levels = problem.structure.stack.level_of(heights)
+            wave = np.zeros_like(six)
             for level in np.unique(levels):
-                six[:, levels == level] += self.background(sampler.points[levels == level], level)
+                if isinstance(problem.structure.stack.media[level], Medium):
+                    wave[:, levels == level] = self.background(
+                        sampler.points[levels == level], level
+                    )
+            if problem.shielded.any():
+                wave = Cutoff(sampler, problem.shielded).times(wave[None])[0]
+            six += wave
         six = six.T
         six[:, 3:] -= 1j * np.cross(self.carrier, six[:, :3])
         for number in np.unique(cells.material[sampler.cells]):
@@ -62,7 +70,7 @@ class MeshField:
         if given.shape[-1:] != (dimension,) or not np.isfinite(given).all():
             raise InputError(f"points must each have {dimension} finite coordinates")
         true = given.reshape(-1, dimension) / problem.unit
-        folded, signs = into_cell(problem.grid, problem.periods, true), np.ones((len(true), 6))
+        folded, signs = into_cell(problem.grid, problem.lattice, true), np.ones((len(true), 6))
         for name, wall in problem.grid.mirrors.items():
             behind = folded[:, "xyz".index(name)] < 0
             flips, image = mirror_images({name: wall})[1]

@@ -75,14 +75,13 @@ def meshed_box(problem: Problem) -> Array:
 
 def copies_in(problem: Problem, box: Array) -> list[Copy]:
     """The mirror images and the periods that reach into a box."""
-    meshed, shifts = meshed_box(problem), [np.zeros(1)] * problem.dimension
-    for axis, period in enumerate(problem.periods):
-        low, high = (box[:, axis] - meshed[0, axis]) / period + (NEGLIGIBLE, -NEGLIGIBLE)
-        first = np.floor(low)
-        shifts[axis] = period * np.arange(first, max(np.floor(high), first) + 1)
+    meshed = meshed_box(problem)
+    slack = NEGLIGIBLE * np.ptp(meshed, axis=0)
+    # A flat box on a face between two cells belongs to the higher one.
+    high = np.maximum(box[1] - meshed[0] - slack, box[0] - meshed[0] + slack)
     return [
-        Copy(copy.flips, copy.signs, np.array(shift))
-        for shift in product(*shifts)
+        Copy(copy.flips, copy.signs, shift)
+        for shift in problem.lattice.within(box[0] - meshed[1] + slack, high)
         for copy in mirror_copies(problem)
     ]
 

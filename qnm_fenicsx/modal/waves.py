@@ -27,6 +27,11 @@ class QuadratureRegions:
         self.mixers: dict[QuadratureRegion, Mixing] = {}
         for region in problem.regions:
             material = region.material
+            if (
+                problem.shielded.any()
+                and (collar := QuadratureRegion(problem, region, 2, True)).cutoff
+            ):
+                self.sources.append(collar)
             mixes = kerr and material.has_kerr
             mixes |= harmonic is not None and material.coefficient(harmonic) is not None
             is_source = mixes or scatters(problem, region)
@@ -69,8 +74,18 @@ class Drive:
     def background(self, region: QuadratureRegion, rows: slice) -> Any:
         if self.incident is None:
             return 0.0
-        carrier = self.regions.problem.carrier(self.k[rows])
-        return region.incident(self.incident, carrier, rows)
+        wave = self._stack_wave(region, rows)
+        return region.in_six(region.cutoff.times, wave) if region.cutoff else wave
+
+    def _stack_wave(self, region: QuadratureRegion, rows: slice) -> Array:
+        assert self.incident is not None
+        return region.incident(self.incident, self.regions.problem.carrier(self.k[rows]), rows)
+
+    def shadow(self, region: QuadratureRegion, rows: slice) -> Any:
+        """The part of the stack's wave that the cutoff removes."""
+        return (
+            self._stack_wave(region, rows) - self.background(region, rows) if self.incident else 0.0
+        )
 
     def force(self, region: QuadratureRegion, rows: slice, field: Any) -> Array:
         """All that radiates into the stack from a region at which the field is `field`."""
@@ -85,7 +100,9 @@ class Drive:
 
     @cached_property
     def _contrasts(self) -> dict[QuadratureRegion, Array]:
-        return {region: region.contrast(self.k) for region in self.regions.sources}
+        return {
+            region: region.contrast(self.k) for region in self.regions.sources if region.scatters
+        }
 
     @cached_property
     def projector(self) -> Projector:
@@ -97,6 +114,9 @@ class Drive:
             self.force(region, rows, self.background(region, rows))
             for region in self.regions.sources
         ]
+        for force, region in zip(forces, self.regions.sources, strict=True):
+            if region.is_collar and self.incident is not None:
+                force += region.commutator(self.k[rows], self._stack_wave(region, rows))
         return self.projector.join(forces + ([self.point[1][rows]] if self.point else []))
 
     def through_poles(self, k: Array, fields: list[Array], transpose: bool = False) -> Array:
@@ -108,7 +128,9 @@ class Drive:
         return self.projector.join(forces)
 
     def loads(self, tolerance: float) -> Loads:
-        return self.projector.compress(self.source, len(self.k), tolerance)
+        loads = self.projector.compress(self.source, len(self.k), tolerance)
+        loads.vectors[:, self.regions.problem.walls] = 0
+        return loads
 
 
 def transformed(matrices: Array, field: Array) -> Array:
@@ -134,6 +156,14 @@ class Wave:
         field = self.scattered(region, rows)
         field += self.drive.background(region, rows)
         return field
+
+    def radiating(self, region: QuadratureRegion, rows: slice) -> Array:
+        """The force that would make the scattered field in the bare stack."""
+        field = self.total(region, rows)
+        force = self.drive.force(region, rows, field)
+        if region.cutoff is None:
+            return force
+        return region.in_six(region.cutoff.tested, force) - region.commutator(self.k[rows], field)
 
     def electric(self, region: QuadratureRegion, rows: slice) -> Array:
         """The total field's components that mix."""

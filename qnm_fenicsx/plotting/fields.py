@@ -14,7 +14,7 @@ from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.modal.field import MeshField
 from qnm_fenicsx.modal.pieces import lattice, sample
 from qnm_fenicsx.parallel import together
-from qnm_fenicsx.plotting.figures import figure_of, new_figure
+from qnm_fenicsx.plotting.figures import figure_of, length_unit, new_figure
 from qnm_fenicsx.plotting.rendering import RenderError, render
 from qnm_fenicsx.plotting.views import View, choose_view, outlines
 from qnm_fenicsx.units import THz
@@ -25,7 +25,6 @@ PARTS: dict[str, tuple[Any, str]] = {
     "imag": (np.imag, "Im {}"),
     "abs": (np.abs, "|{}|"),
 }
-LENGTHS = {"m": 1.0, "mm": 1e-3, "µm": 1e-6, "nm": 1e-9}
 # The field is infinite at an edge, so this share of the picture's area may exceed the colours.
 SATURATED = 0.003
 
@@ -95,8 +94,8 @@ def _colour_limit(triangles: Array) -> float:
 def _draw(ax: Any, field: MeshField, view: View, triangles: Array, name: str) -> None:
     problem, is_signed = field.problem, "|" not in name
     span = np.ptp(view.window, axis=0).max() * problem.unit
-    length = next((unit for unit, size in LENGTHS.items() if span >= size), "nm")
-    scale = problem.unit / LENGTHS[length]
+    length, metres = length_unit(span)
+    scale = problem.unit / metres
     window, limit = view.window * scale, _colour_limit(triangles)
     limits = (-limit if is_signed else 0.0, limit)
     picture = _paint(ax, triangles * (scale, scale, 1), window, limits)

@@ -7,8 +7,8 @@ from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.geometry.mirrors import mirror_images
 from qnm_fenicsx.materials.media import UNFELT_LOSS, Medium
 from qnm_fenicsx.materials.tensors import Array
+from qnm_fenicsx.maxwell.conductors import Cutoff
 from qnm_fenicsx.maxwell.problem import Problem
-from qnm_fenicsx.maxwell.regions import has_conducting_shapes
 from qnm_fenicsx.modal.waves import Wave
 from qnm_fenicsx.solvers.blocks import summed
 from qnm_fenicsx.units import IMPEDANCE
@@ -24,8 +24,6 @@ class FarField:
             raise InputError("a far field needs one lossless medium all round the shapes")
         if any(other is not medium for other in stack.media):
             raise InputError("a far field needs one and the same medium above and below")
-        if has_conducting_shapes(problem.structure, problem.regions):
-            raise InputError("a far field cannot be computed with shapes of pec: use a metal")
         self.problem, self.medium = problem, medium
         given = np.asarray(directions, dtype=float)
         if problem.dimension == 2:
@@ -42,10 +40,17 @@ class FarField:
         index = np.sqrt(self.medium.permittivity(problem.frequency(k)).real * mu)
         vectors = index * k * self.directions
         forces = [
-            (s.sampler, drive.force(s, rows, wave.total(s, rows))) for s in drive.regions.sources
+            (region.sampler, wave.radiating(region, rows)) for region in drive.regions.sources
         ]
+        if drive.point:
+            sampler, moment = drive.point
+            six = np.zeros((1, 6, len(sampler.weights)), dtype=complex)
+            six[:, sampler.components] = moment
+            forces.append(
+                (sampler, Cutoff(sampler, problem.shielded).tested(six)[:, sampler.components])
+            )
         transform = np.zeros((len(vectors), 6), dtype=complex)
-        for sampler, force in forces + ([drive.point] if drive.point else []):
+        for sampler, force in forces:
             weighted = (force[0] * sampler.weights / problem.space.images).T
             for flips, signs in mirror_images(problem.grid.mirrors):
                 for row, vector in zip(transform, vectors, strict=True):

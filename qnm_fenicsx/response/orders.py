@@ -5,7 +5,6 @@ would come in along that order. Only the regions are needed, and no field near t
 """
 
 from collections.abc import Iterator
-from itertools import product
 
 import numpy as np
 
@@ -41,13 +40,12 @@ def open_orders(
     frequencies = problem.frequency(k)
     squared = k**2 * (medium.permittivity(frequencies) * medium.mu_tensor[0, 0]).real
     squared = np.where(is_opaque(medium, frequencies), VANISHING * k**2, squared)
-    steps = 2 * np.pi * problem.unit / np.array(problem.structure.periods)
     reach = np.sqrt(squared.max() + decay**2) + np.abs(problem.carrier(k)).max()
-    for order in product(*(range(-n, n + 1) for n in (reach / steps).astype(int) + 1)):
-        along = problem.carrier(k) + np.pad(order * steps, (0, 3 - len(steps)))
+    for order, step in zip(*problem.lattice.orders(reach), strict=True):
+        along = problem.carrier(k) + step
         cosines = 1 - np.sum(along**2, axis=1) / squared
         if (cosines + decay**2 / squared).max() > 0 or not any(order):
-            yield order, along, cosines
+            yield tuple(order.tolist()), along, cosines
 
 
 def order_powers(wave: Wave, from_below: bool) -> tuple[dict[Order, Array], Array]:
@@ -128,7 +126,7 @@ def force_overlaps(wave: Wave, reverses: list[LayeredWave]) -> Array:
     problem = wave.drive.regions.problem
     local = np.zeros((len(reverses), len(wave.k)), dtype=complex)
     for region, rows in blocks(wave, wave.drive.regions.sources):
-        force = wave.drive.force(region, rows, wave.total(region, rows)) * region.sampler.weights
+        force = wave.radiating(region, rows) * region.sampler.weights
         for overlap, reverse in zip(local, reverses, strict=True):
             test = region.incident(reverse, -problem.carrier(wave.k[rows]), rows)
             overlap[rows] += np.einsum("kcp,kcp->k", force, test)

@@ -62,7 +62,7 @@ def _background_by_height(wave: Wave, region: QuadratureRegion) -> tuple[Array, 
         nothing = np.zeros((len(wave.k), len(sampler.components), 0))
         return nothing, np.zeros((0, len(sampler.weights)))
     carrier, axis, level = problem.carrier(wave.k), problem.dimension - 1, region.level
-    if region.is_sheet or not incident.is_level(carrier, slice(None)):
+    if region.is_sheet or region.cutoff or not incident.is_level(carrier, slice(None)):
         return None
     # The same on every rank, since sampling a basis is collective.
     heights = sampler.points[:, axis]
@@ -113,4 +113,10 @@ def outflow(wave: Wave) -> Array:
     for region, rows in blocks(wave, magnetic):
         field, loss = wave.scattered(region, rows), region.loss(k[rows], electric=False)
         local[rows] += _integral(region, field, transformed(loss, field)).real
+    # In a collar, the elements' field exceeds the scattered one by the shadow of the stack's wave.
+    collars = [region for region in wave.drive.regions.sources if region.is_collar]
+    for region, rows in blocks(wave, [region for region in collars if not region.is_shape]):
+        field, loss = wave.scattered(region, rows), region.loss(k[rows])
+        for sign, part in ((1, field), (-1, field - wave.drive.shadow(region, rows))):
+            local[rows] += sign * _integral(region, part, transformed(loss, part)).real
     return watts(wave, wave.solution.tally - summed(problem.comm, local))

@@ -12,7 +12,6 @@ from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.geometry.light import Dipole, PlaneWave
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.indicators import Faults
-from qnm_fenicsx.maxwell.regions import has_conducting_shapes
 from qnm_fenicsx.modal.amplitudes import distance, shares
 from qnm_fenicsx.modal.excitation import pump_drive
 from qnm_fenicsx.modal.field import MeshField
@@ -46,7 +45,10 @@ class Response:
         self.drive_at = partial(pump_drive, self.regions, light)
         self.faults, self.doubts = Faults(), list[str]()
         self._looked_at: list[tuple[float, float]] = []
-        self._check_regions()
+        if request.method == "modes-only" and self.problem.shielded.any():
+            raise InputError(
+                'shapes of pec, or cut into it, need the method "modal" or "full-wave"'
+            )
         if request.method == "modal":
             searched = request.bands(bands)
             is_flat = not self.regions.sources and not isinstance(light, Dipole)
@@ -67,17 +69,6 @@ class Response:
         middle = slice(len(self.k) // 2, len(self.k) // 2 + 1)
         loads = self.drive_at(self.k[middle], self.request.scale[middle]).loads(ROUGHLY)
         return self.search.groups.sectors.driven(loads.weights, loads.vectors)
-
-    def _check_regions(self) -> None:
-        """A plane wave's scattered field needs the stack's own field wherever there are shapes."""
-        problem = self.problem
-        if isinstance(self.light, PlaneWave) and has_conducting_shapes(
-            problem.structure, problem.regions
-        ):
-            raise InputError(
-                "a plane wave's spectrum cannot be computed with shapes of pec, or shapes cut into "
-                "pec. Use a metal in its place; modes and dipoles work as they are"
-            )
 
     def waves(self, rows: Any, method: Method | None = None) -> dict[int, Wave]:
         method, harmonic = method or self.method, self.request.harmonic

@@ -41,11 +41,11 @@ class Spectrum(Tabular):
 
     def unit(self, name: str) -> str:
         """Of a column."""
-        is_2d = self._dimension == 2
+        is_2d = self._dimension < 3
         if name.endswith("_error"):
             return "1"
         if name.startswith("p_"):
-            return "W/m" if is_2d else "W"
+            return ("W/m^2", "W/m", "W")[self._dimension - 1]
         if name.startswith("cross_section"):
             return "m" if is_2d else "m^2"
         if name.startswith(("re_a", "im_a")):

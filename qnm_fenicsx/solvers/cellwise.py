@@ -13,6 +13,8 @@ from mpi4py import MPI
 
 from qnm_fenicsx.solvers.blocks import Array, multiply
 
+HERMITIAN = 1e-11  # the misfit that rounding leaves
+
 
 @dataclass(frozen=True)
 class CellwiseProduct:
@@ -39,6 +41,17 @@ class CellwiseProduct:
         result = multiply(self.gather, local, transpose=True)
         result[:, self.fixed] = block[:, self.fixed]
         return result
+
+    def lossy_part(self, laws: Array) -> "CellwiseProduct":
+        """Without the cells in which it is Hermitian, when multiplied by any of the `laws`."""
+        phases = np.unique(np.round(np.angle(laws), 12))
+        is_lossy = np.False_
+        for (test, trial), weight in self.weights.items():
+            mirrored = np.conj(self.weights.get((trial, test), 0))
+            for phase in phases[[0, -1]]:
+                misfit = np.abs(weight * np.exp(2j * phase) - mirrored)
+                is_lossy = is_lossy | (misfit > HERMITIAN * np.abs(weight)).any(axis=0)
+        return replace(self, weights={link: w * is_lossy for link, w in self.weights.items()})
 
     def copied_to(self, group: MPI.Comm, comm: MPI.Comm) -> "CellwiseProduct":
         """The whole product on each group of one rank."""

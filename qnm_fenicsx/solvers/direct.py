@@ -42,4 +42,5 @@ class DirectSolver:
                 fields[row] += part
         errors = (corrections / np.maximum(norms(comm, fields), 1e-300)) ** 2
         quadratics = [dots(comm, fields.conj(), term.apply(fields)) for term in operator.terms]
-        return Solution(fields, np.eye(len(k)), errors, operator.tally(k, quadratics))
+        each = np.eye(len(k))
+        return Solution(fields, each, errors, operator.tally(k, quadratics, fields, each))

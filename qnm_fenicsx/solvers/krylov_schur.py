@@ -97,7 +97,7 @@ class _Run:
         self.converged = self.open = self.residuals = np.zeros(0, dtype=complex)
         self.solver = SLEPc.EPS().create(pencil.comm)
         self._failure: BaseException | None = None
-        self._interrupts: list[object] = []
+        self._interrupts: list[int] = []
         self._steps = 0  # since the last restart
 
     def solve(self, start: Array, deflated: Array, steps: int, capacity: int, prefix: str) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,10 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from qnm_fenicsx.rational import Rational
-from qnm_fenicsx.solvers.blocks import Array, multiply, summed
+from qnm_fenicsx.solvers.blocks import Array, multiply, pairs, summed
 from qnm_fenicsx.solvers.cellwise import CellwiseProduct
+
+CANCELLING = 1e-7  # of a sum's terms: below it, rounding reaches the tightest tolerance in use
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,9 +111,21 @@ class SplitOperator:
         """yᵢᵀ A xⱼ for each term."""
         return summed(self.comm, [left @ term.apply(right).T for term in self.terms])
 
-    def tally(self, k: Array, quadratics: Any) -> Array:
-        """Im xᴴ T(k) x over the tallied terms, from xᴴ A x of each term at each k."""
-        return np.sum((self.laws(k) * quadratics)[[term.is_tallied for term in self.terms]], 0).imag
+    def tally(self, k: Array, quadratics: Any, basis: Array, coefficients: Array) -> Array:
+        """Im xᴴ T(k) x over the tallied terms, from xᴴ A x of each term at each k.
+
+        Where the rounding of the lossless cells would show, x = coefficients @ basis is needed.
+        """
+        laws, is_tallied = self.laws(k), [term.is_tallied for term in self.terms]
+        parts = (laws * quadratics)[is_tallied]
+        tally = parts.sum(axis=0).imag
+        if not self.comm.bcast(np.any(np.abs(tally) < CANCELLING * np.abs(parts).sum(axis=0))):
+            return tally
+        for i, (term, law) in enumerate(compress(zip(self.terms, laws, strict=True), is_tallied)):
+            if term.cellwise:
+                gram = pairs(self.comm, basis.conj(), term.cellwise.lossy_part(law)(basis))
+                parts[i] = law * np.sum((coefficients.conj() @ gram) * coefficients, axis=1)
+        return parts.sum(axis=0).imag
 
     @cached_property
     def diagonals(self) -> Array:

@@ -157,7 +157,8 @@ class ReducedModel:
 
     def solution(self, k: Array, coefficients: Array, error: Array) -> Solution:
         images = coefficients @ self.matrices.transpose(0, 2, 1)
-        tally = self.operator.tally(k, np.sum(coefficients.conj() * images, axis=2))
+        quadratics = np.sum(coefficients.conj() * images, axis=2)
+        tally = self.operator.tally(k, quadratics, self.basis, coefficients)
         return Solution(self.basis, coefficients, error, tally)
 
     def _coefficients(self, k: Array, loads: Array) -> Array:

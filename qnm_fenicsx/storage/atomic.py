@@ -6,13 +6,13 @@ import os
 import shutil
 import signal
 import tempfile
-import threading
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from qnm_fenicsx.errors import InputError, SolveError
+from qnm_fenicsx.process import interrupt_deferred
 
 MANIFEST = "qnm-fenicsx.json"
 FORMAT_VERSION = 1
@@ -69,7 +69,7 @@ def replace_set(
                     (new / name).write_bytes(content)
                     _flush(new / name)
                 leaving = dict.fromkeys([MANIFEST, *_listed(folder), *reserved, *files])
-                with _uninterrupted():
+                with interrupt_deferred(signal.SIGTERM, signal.SIGHUP):
                     earlier.mkdir()
                     for name in leaving:
                         if (folder / name).is_file():
@@ -127,22 +127,3 @@ def _locked(folder: Path) -> Iterator[None]:
         yield
     finally:
         os.close(descriptor)
-
-
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Hold back Ctrl-C and a scheduler's request to stop until the block is over."""
-    held: list[int] = []
-    is_main = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP) if is_main else ()
-    # A handler that C code installed reads as None, and could not be put back.
-    handlers = {number: old for number in numbers if (old := signal.getsignal(number)) is not None}
-    for number in handlers:
-        signal.signal(number, lambda caught, _: held.append(caught))
-    try:
-        yield
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-        for caught in held:
-            signal.raise_signal(caught)

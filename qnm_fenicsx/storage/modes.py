@@ -47,6 +47,8 @@ def _physics(structure: Structure, bloch: BlochVector, bands: Any) -> dict[str, 
         "angle of incidence": bloch.eta,
         "Bloch vector": bloch.fixed,
     }
+    if structure.lattice.shear:
+        numbers["lattice"] = structure.lattice.shear
     for i, shape in enumerate(structure.drawn, start=1):
         numbers[f"shape {i}"] = [*shape.landmarks.ravel(), getattr(shape, "corner_radius", 0.0)]
     materials: list[Any] = structure.materials

@@ -146,7 +146,7 @@ class Probe:
         require_same_layout(self.structure, other)
         carried, nearest = self.points + stack_motion(self.structure, other)(self.points), np.inf
         for old, new in zip(self.structure.drawn, other.drawn, strict=True):
-            points = self.points + to_nearest_copy(self.points, old, self.structure.periods)
+            points = self.points + to_nearest_copy(self.points, old, self.structure.lattice)
             distance = np.linalg.norm(points - np.clip(points, *old.bounds), axis=1)
             is_near = (distance <= nearest) & (distance < np.ptp(old.bounds, axis=0).max())
             carried[is_near] = (points + shape_motion(old, new, points))[is_near]
@@ -159,7 +159,7 @@ class Probe:
         points = self._carried_to(problem.structure) / problem.unit
         sampler, own = sampler_at(
             problem.space,
-            into_cell(problem.grid, problem.periods, points),
+            into_cell(problem.grid, problem.lattice, points),
             with_curl=False,
             strict=False,
         )

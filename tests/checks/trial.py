@@ -113,8 +113,7 @@ def dipole_over_stack(draw):
     below = draw.pick(1.0 + 0j, draw.clear(), draw.metal(), draw.polar())
     height, axis = draw.between(max(1 * nm, size / 3000), size / 5), draw.pick(0, 1, 1, 2)
     own, exact = stacks(layers, below)
-    filler = qnm.Circle(height / 4, qnm.vacuum, center=(0, 2 * height))
-    found = draw.spectrum(qnm.Structure(own, [filler]), qnm.Dipole((0, height), np.eye(3)[axis]))
+    found = draw.spectrum(qnm.Structure(own), qnm.Dipole((0, height), np.eye(3)[axis]))
     return found["purcell"], emitter.purcell_factor(exact, draw.frequency, height, axis), 1.0
 
 

@@ -43,23 +43,6 @@ def cell(source):
     )
 
 
-@pytest.fixture
-def geo(tmp_path):
-    def write(text):
-        (path := tmp_path / "model.geo").write_text(text)
-        return path
-
-    return write
-
-
-@pytest.fixture
-def session():
-    gmsh.initialize(interruptible=False)
-    gmsh.option.setNumber("General.Terminal", 0)
-    yield
-    gmsh.finalize()
-
-
 def meshed(source, version=4.1, binary=0, order=4):
     gmsh.open(str(source))
     gmsh.model.mesh.generate(2)

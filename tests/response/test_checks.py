@@ -24,9 +24,8 @@ def at(frequency, structure, light, **options):
 
 def dipole_over(layers, below, height, axis, **options):
     own, exact = trial.stacks(layers, below)
-    filler = qnm.Circle(height / 4, qnm.vacuum, center=(0, 2 * height))
     dipole = qnm.Dipole((0, height), np.eye(3)[axis])
-    return at(F, qnm.Structure(own, [filler]), dipole, **options), exact
+    return at(F, qnm.Structure(own), dipole, **options), exact
 
 
 @pytest.mark.parametrize("number", range(len(trial.FAMILIES)))
