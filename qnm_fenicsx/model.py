@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from qnm_fenicsx.results.fields import Field
     from qnm_fenicsx.results.modes import Modes
     from qnm_fenicsx.results.spectrum import Spectrum
-    from qnm_fenicsx.stages import Stages
+    from qnm_fenicsx.solving import Solving
 
 DEFAULT_TOLERANCE = 1e-6  # of the expansion: what the default mesh reaches in 2D
 CELLS_PER_WAVELENGTH = 20  # of a bare stack, so that it folds none of its guided waves back
@@ -84,13 +84,13 @@ class Model:
         return Structure(replace(self.structure.stack, period=period))
 
     @cached_property
-    def stages(self) -> "Stages":
+    def stages(self) -> "Solving":
         """For the package's own use."""
         require_stack()
-        from qnm_fenicsx.stages import Stages
+        from qnm_fenicsx.solving import Solving
 
         posed = self._posed, self.light, self._bands, self.min_q, self.bloch_vector
-        return Stages(*posed, self.mesh, self.solver, self.comm)
+        return Solving(*posed, self.mesh, self.solver, self.comm)
 
     @property
     def problem(self) -> "Problem":

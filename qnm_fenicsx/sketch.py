@@ -9,7 +9,6 @@ from qnm_fenicsx.environment import require_mpi, require_stack
 from qnm_fenicsx.geometry.light import Dipole
 from qnm_fenicsx.geometry.structure import GmshGeometry, Structure
 from qnm_fenicsx.materials.tensors import Array
-from qnm_fenicsx.parallel import together
 
 ROOM = 0.3  # round the shapes and the layers, as a share of their extent
 SEGMENTS = {2: 80, 3: 20}  # in a whole circle
@@ -21,11 +20,10 @@ def plot_structure(structure: Structure, light: Any) -> Any:
     from qnm_fenicsx.meshing.isolation import isolated
     from qnm_fenicsx.plotting.structure import plot_cells
 
-    with together(world := require_mpi()):
-        if world.rank:
-            return None
-        cells, unit = isolated(partial(_rough_mesh, structure, light))
-        return plot_cells(structure, cells, unit, light, with_edges=False)
+    if require_mpi().rank:
+        return None
+    cells, unit = isolated(partial(_rough_mesh, structure, light))
+    return plot_cells(structure, cells, unit, light, with_edges=False)
 
 
 def _rough_mesh(structure: Structure, light: Any) -> tuple[Any, float]:

@@ -16,7 +16,7 @@ from qnm_fenicsx.materials.sheets import hole
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.background import stack_axes
 from qnm_fenicsx.meshing.simplices import Simplices
-from qnm_fenicsx.modal.pieces import cut, lattice
+from qnm_fenicsx.modal.pieces import cut, lattice, touches
 from qnm_fenicsx.plotting.figures import length_unit, new_figure
 
 BULK = ("#9ecae1", "#fdd49e", "#a1d99b", "#d4b9da", "#fff7a8", "#c7a27c", "#8dd3c7")
@@ -24,6 +24,8 @@ SHEETS = ("#b2182b", "#542788", "#01665e", "#8c510a")
 PML_SHADE = 0.72  # of a material's brightness
 OFF_FACETS = 1e-6  # of the extent, by which a cut is moved off the mesh's own planes
 MOST_ASPECT = 4  # of a panel, beyond which its axes get different scales
+LEGEND_INCHES = 1.55  # for each column
+VIEWER = (0.43, -0.75, 0.5)  # the direction from which matplotlib looks
 
 
 def plot_cells(
@@ -32,22 +34,26 @@ def plot_cells(
     picture = _Picture(structure, cells, unit, light, with_edges)
     inner = cells[~cells.stretched.any(axis=1)].bounds * picture.scale
     shapes = [shape.bounds * picture.scale / unit for shape in structure.drawn] or [inner]
+    corners = np.vstack(shapes)
+    room = np.ptp(corners, axis=0).max() / 4
+    near = np.clip([corners.min(axis=0) - room, corners.max(axis=0) + room], *inner)
     if cells.dimension == 3:
         figure, centre = new_figure(12, 4.6), shapes[0].mean(axis=0)
-        for number, normal in ((1, 1), (2, 2)):
-            picture.panel(figure.add_subplot(1, 3, number), normal, centre[normal])
-        picture.view(figure.add_subplot(1, 3, 3, projection="3d"))
+        window = near if with_edges and not structure.periods else None
+        picture.panel(figure.add_subplot(1, 3, 1), 1, centre[1])
+        picture.panel(figure.add_subplot(1, 3, 2), 2, centre[2], window)
+        picture.view(
+            figure.add_subplot(1, 3, 3, projection="3d"), inner if window is None else near
+        )
     elif with_edges:
-        figure, corners = new_figure(10, 4.8), np.vstack(shapes)
-        room = np.ptp(corners, axis=0).max() / 4
-        near = np.clip([corners.min(axis=0) - room, corners.max(axis=0) + room], *inner)
+        figure = new_figure(10, 4.8)
         picture.panel(figure.add_subplot(1, 2, 1)).set_title("The whole mesh")
         picture.panel(figure.add_subplot(1, 2, 2), window=near).set_title("Near the shapes")
     else:
         picture.panel((figure := new_figure(6.4, 4.8)).subplots())
-    entries = picture.legend
+    entries, columns = picture.legend, int(figure.get_figwidth() / LEGEND_INCHES)
     figure.legend(
-        entries.values(), entries.keys(), loc="outside lower center", ncols=6, frameon=False
+        entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
     )
     return figure
 
@@ -177,41 +183,33 @@ class _Picture:
                 [], [], marker=">", **style
             )
 
-    def view(self, ax: Any) -> None:
+    def view(self, ax: Any, box: Array) -> None:
         """The faces between materials, and the sheets. The stack's own faces are seen through."""
-        cells = self.cells[~self.cells.stretched.any(axis=1)]
-        keys = np.unique(cells.facet_keys, return_inverse=True)[1]
-        own = np.broadcast_to(cells.material[:, None], keys.shape)
-        lowest = np.full(keys.max() + 1, own.max())
-        np.minimum.at(lowest, keys, own)
-        labels = np.where(
-            cells.facet_tags >= 0, cells.facet_tags, np.where(own > lowest[keys], own, -1)
-        )
-        is_once = np.isin(
-            np.arange(keys.size), np.unique(np.where(labels >= 0, keys, -1), return_index=True)[1]
-        )
-        facets, labels = (
-            a.reshape(keys.size, *a.shape[2:])[is_once] for a in (cells.facet_corners, labels)
-        )
-        facets, box = facets * self.scale, cells.bounds * self.scale
-        in_stack = [self.structure.materials.index(medium) for medium in self.structure.stack.media]
+        facets, labels = _surfaces(self.cells[~self.cells.stretched.any(axis=1)])
+        facets = facets * self.scale
+        # The shading follows the order of the corners, so turn every facet towards the viewer.
+        is_away = np.cross(*np.diff(facets, axis=1).swapaxes(0, 1)) @ VIEWER < 0
+        facets[is_away] = facets[is_away, ::-1]
+        is_shown = touches(facets, box)
+        media = [self.structure.materials.index(medium) for medium in self.structure.stack.media]
         ax.computed_zorder = False
-        for chosen, alpha in (
-            (np.isin(labels, in_stack), 0.35),
-            (~np.isin(labels, [-1, *in_stack]), 1),
-        ):
-            if chosen.any():
-                colours = self._of(labels[chosen])
-                ax.add_collection3d(
-                    Poly3DCollection(
-                        facets[chosen],
-                        facecolors=colours,
-                        alpha=alpha,
-                        shade=True,
-                        lw=0,
-                        antialiaseds=False,
-                    )
-                )
+        for is_stack, alpha in ((True, 0.35), (False, 1)):
+            if (chosen := is_shown & (np.isin(labels, media) == is_stack)).any():
+                style = {"alpha": alpha, "shade": True, "lw": 0, "antialiaseds": False}
+                faces, colours = np.clip(facets[chosen], *box), self._of(labels[chosen])
+                ax.add_collection3d(Poly3DCollection(faces, facecolors=colours, **style))
         ax.set(xlim=box[:, 0], ylim=box[:, 1], zlim=box[:, 2])
         ax.set(xlabel=self._label(0), ylabel=self._label(1), zlabel=self._label(2))
+        ax.locator_params(nbins=4)
         ax.set_box_aspect(np.ptp(box, axis=0), zoom=0.85)
+
+
+def _surfaces(cells: Simplices) -> tuple[Array, Array]:
+    """Each sheet's and interface's facets once, with the sheet or the later of the materials."""
+    keys = np.unique(cells.facet_keys, return_inverse=True)[1].ravel()
+    own, tags = np.repeat(cells.material, 4), cells.facet_tags.ravel()
+    earlier = np.full(keys.max() + 1, own.max())
+    np.minimum.at(earlier, keys, own)
+    rows = np.flatnonzero((tags >= 0) | (own > earlier[keys]))
+    rows = rows[np.unique(keys[rows], return_index=True)[1]]
+    return cells.facet_corners.reshape(-1, 3, 3)[rows], np.where(tags >= 0, tags, own)[rows]
