@@ -1,6 +1,6 @@
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
-.PHONY: demo setup test validate bench
+.PHONY: demo setup test validate bench docs
 
 demo: setup
 	.venv/bin/qnm-fenicsx run qnm_fenicsx/examples/strip.toml --out results/strip
@@ -8,12 +8,16 @@ demo: setup
 setup:
 	@scripts/setup.sh
 
-test: setup
+test: docs
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 	.venv/bin/lint-imports --no-cache
 	.venv/bin/pytest -n 2
+
+docs:
+	@scripts/setup.sh scripts/docs.lock
+	NO_MKDOCS_2_WARNING=1 .venv/bin/mkdocs build
 
 validate: setup
 	.venv/bin/python validation/run.py

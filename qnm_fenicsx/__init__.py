@@ -16,10 +16,8 @@ _PUBLIC = {
     "materials.measured": ("monolayer", "uniaxial"),
     "materials.readers.database": ("material",),
     "materials.tensors": ("tmd_monolayer", "zincblende"),
-    "geometry.shapes": (
-        *("Strip", "Circle", "Ellipse", "Rectangle", "Polygon"),
-        *("Disk", "Sphere", "Ellipsoid", "Box", "Cylinder", "EllipticCylinder", "Cone", "Prism"),
-    ),
+    "geometry.shapes": ("Strip", "Rectangle", "Polygon", "Box", "Cylinder", "Cone", "Prism"),
+    "geometry.ovals": ("Circle", "Ellipse", "Disk", "Sphere", "Ellipsoid", "EllipticCylinder"),
     "geometry.structure": ("Crystal", "GmshGeometry", "Layer", "Stack", "Structure"),
     "geometry.light": ("Dipole", "PlaneWave"),
     "model": ("Model",),

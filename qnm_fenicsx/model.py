@@ -16,10 +16,9 @@ from qnm_fenicsx.environment import require_stack
 from qnm_fenicsx.errors import InputError, SolveError, positive
 from qnm_fenicsx.geometry.light import Dipole, PlaneWave
 from qnm_fenicsx.geometry.structure import Structure
-from qnm_fenicsx.options import LOOSEST, METHODS, TIGHTEST, MeshOptions, SolverOptions
+from qnm_fenicsx.options import METHODS, TIGHTEST, MeshOptions, SolverOptions
 from qnm_fenicsx.parallel import together, warn
-from qnm_fenicsx.response.request import Request
-from qnm_fenicsx.units import from_wavelength
+from qnm_fenicsx.response.request import DEFAULT_TOLERANCE, Request, checked_request
 
 if TYPE_CHECKING:
     from qnm_fenicsx.maxwell.problem import Problem
@@ -28,20 +27,24 @@ if TYPE_CHECKING:
     from qnm_fenicsx.results.spectrum import Spectrum
     from qnm_fenicsx.solving import Solving
 
-DEFAULT_TOLERANCE = 1e-6  # of the expansion: what the default mesh reaches in 2D
-CELLS_PER_WAVELENGTH = 20  # of a bare stack, so that it folds none of its guided waves back
 MOST_LEVELS = 4  # each finer model takes several times as long as the last
 MINOR_SHARE = 1 / 30  # of an error, for a second source of it that should not show
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Nothing is meshed or solved until it is needed. Every method is collective.
+    """A structure with its light. Nothing is solved until needed. Every method is collective.
 
-    band: (low, high) in Hz, or a list of such, holding every frequency that will be asked for,
-        harmonics included. The mesh is made for it.
-    min_q: modes of a lower Q are not searched for.
-    bloch_vector: in rad/m. With it the modes are taken at that vector, not at the light's angle.
+    Args:
+        structure: A `Structure`.
+        light: A `PlaneWave`, a `Dipole`, or None for modes alone.
+        band: (low, high) in Hz, or a list of such, holding every frequency that will be asked for,
+            harmonics included. The mesh is made for it.
+        min_q: Modes of a lower Q are not searched for.
+        bloch_vector: In rad/m. The modes are then taken at it, not at the light's angle.
+        mesh: `MeshOptions`.
+        solver: `SolverOptions`.
+        comm: An MPI communicator; by default the world.
     """
 
     structure: Structure
@@ -70,18 +73,7 @@ class Model:
 
     @cached_property
     def _posed(self) -> Structure:
-        """But for a dipole, a bare stack is a periodic one whose cell is too small to diffract."""
-        if not self.structure.is_bare or isinstance(self.light, Dipole):
-            return self.structure
-        if isinstance(self.light, PlaneWave) and self.light.power is not None:
-            raise InputError("power is that through one cell: without a period, give an intensity")
-        ends = np.ravel(self._bands)
-        media = [medium for medium in self.structure.laws if not medium.is_sheet]
-        index = np.sqrt(
-            [medium.permittivity(ends) * medium.mu_tensor.max() for medium in media]
-        ).real
-        period = from_wavelength(ends.max()) / max(index.max(), 1) / CELLS_PER_WAVELENGTH
-        return Structure(replace(self.structure.stack, period=period))
+        return validation.posed(self.structure, self.light, self._bands)
 
     @cached_property
     def stages(self) -> "Solving":
@@ -115,14 +107,35 @@ class Model:
             return plot_cells(self._posed, grid.cells, grid.unit, self.light, with_edges=True)
 
     def modes(self, band: Any = None) -> "Modes":
-        """Every mode with its real part in `band`, by default the model's, and Q ≥ `min_q`."""
+        """Every mode with its real part in the band, and with Q ≥ `min_q`.
+
+        Args:
+            band: (low, high) in Hz, or a list of such; by default the model's.
+
+        Returns:
+            `Modes`.
+
+        Raises:
+            InputError: If the band is not within the model's, or memory would run out.
+            SolveError: If the modes do not converge.
+        """
         bands = self._bands if band is None else parse_bands(band)
         for wanted in bands:
             require_within("the band of modes", wanted, self._bands)
         return self.stages.modes(bands)
 
     def load_modes(self, path: str | PathLike[str]) -> "Modes":
-        """Take the mesh and the modes from a file of `Modes.save`, in place of solving for them."""
+        """Take the mesh and the modes from a file, in place of solving for them.
+
+        Args:
+            path: A file of `Modes.save`.
+
+        Returns:
+            `Modes`, which later spectra use.
+
+        Raises:
+            InputError: If the file is damaged, or is of another model.
+        """
         return self.stages.load(path)
 
     def spectrum(
@@ -136,13 +149,23 @@ class Model:
         direction: str = "up",
         scale: ArrayLike = 1.0,
     ) -> "Spectrum":
-        """The powers at each pump frequency, in Hz, and at its `harmonic`, 2 or 3.
+        """The powers at each pump frequency, and at its harmonic.
 
-        method: "modal" (modes and a remainder), "modes-only" (the pure sum) or "full-wave".
-        tolerance: on the relative error of the field that the expansion leaves; by default 1e-6.
-        depletion: solve pump and harmonic together. The solution is followed from point to point
-            in the `direction` "up" or "down" of frequency, or at one frequency of `scale`.
-        scale: multiplies the light's amplitude. An array of them sweeps the power.
+        Args:
+            frequencies: Of the pump, in Hz.
+            harmonic: 2 or 3 for that harmonic; None for the pump alone.
+            method: "modal" (modes and a remainder), "modes-only" (the pure sum) or "full-wave".
+            tolerance: On the relative error that the expansion leaves; by default 1e-6.
+            depletion: Solve the pump and the harmonic together, from point to point.
+            direction: "up" or "down" in frequency, or at one frequency in `scale`, for that.
+            scale: Multiplies the light's amplitude. An array of them sweeps the power.
+
+        Returns:
+            A `Spectrum`.
+
+        Raises:
+            InputError: If a frequency is outside the band, or the model cannot have this spectrum.
+            SolveError: If the field does not converge.
         """
         request = self._request(
             frequencies, harmonic, method, tolerance, depletion, direction, scale
@@ -150,13 +173,23 @@ class Model:
         return self.stages.spectrum(request, per_area=self._posed is not self.structure)
 
     def third_harmonic(self, frequencies: ArrayLike, **options: Any) -> "Spectrum":
+        """`spectrum` at the pump `frequencies`, in Hz, with its `options` and harmonic=3."""
         return self.spectrum(frequencies, harmonic=3, **options)
 
     def second_harmonic(self, frequencies: ArrayLike, **options: Any) -> "Spectrum":
+        """`spectrum` at the pump `frequencies`, in Hz, with its `options` and harmonic=2."""
         return self.spectrum(frequencies, harmonic=2, **options)
 
     def field(self, frequency: float, *, harmonic: int | None = None) -> "Field":
-        """The total field at a pump frequency, or that of its harmonic, by a full-wave solve."""
+        """The total field, by a full-wave solve.
+
+        Args:
+            frequency: Of the pump, in Hz.
+            harmonic: 2 or 3 for that harmonic; None for the pump alone.
+
+        Returns:
+            A `Field`.
+        """
         request = self._request(positive("frequency", frequency), harmonic, "full-wave")
         if isinstance(self.light, Dipole):
             warn(self.comm, "a dipole's field is singular, and wrong within a few cells of it")
@@ -167,8 +200,13 @@ class Model:
     ) -> Any:
         """The power that a scatterer or a dipole sends into a unit angle, in a uniform medium.
 
-        In 2D, `directions` are angles from x towards y, and the result is in W/m/rad. In 3D they
-        are vectors, shaped (..., 3), and it is in W/sr.
+        Args:
+            frequency: Of the pump, in Hz.
+            directions: In 2D, angles from x towards y, in radians. In 3D, vectors shaped (..., 3).
+            harmonic: 2 or 3 for that harmonic; None for the pump alone.
+
+        Returns:
+            An array, in W/m/rad (2D) or W/sr (3D).
         """
         request = self._request(positive("frequency", frequency), harmonic, "full-wave")
         return self.stages.far_field(request, directions)
@@ -176,7 +214,11 @@ class Model:
     def with_errors(self, tolerance: float | None = None) -> "Model":
         """A model whose results carry the mesh's and the PMLs' error, as `*_error` columns.
 
-        With a `tolerance` on those relative errors, it refines until that holds.
+        Args:
+            tolerance: On those relative errors. With it, the model refines until it holds.
+
+        Returns:
+            A `Model`. Its methods raise `SolveError` if three refinements are too few.
         """
         return CheckedModel.of(self, tolerance)
 
@@ -187,7 +229,10 @@ class Model:
         method: str = "modal",
         depletion: bool = False,
     ) -> None:
-        """Raise the error that `spectrum` would raise for its input, without meshing."""
+        """Raise the error that `spectrum` would raise for its input, without meshing.
+
+        `frequencies`, `harmonic`, `method` and `depletion` are as there.
+        """
         pumps = np.asarray(frequencies)
         if (
             pumps.ndim > 1
@@ -217,31 +262,10 @@ class Model:
                 validation.check_frequencies(self.structure, order * pumps)
 
     def _request(
-        self,
-        frequencies: ArrayLike,
-        harmonic: int | None,
-        method: str,
-        tolerance: float | None = None,
-        depletion: bool = False,
-        direction: str = "up",
-        scale: ArrayLike = 1.0,
+        self, frequencies: ArrayLike, harmonic: int | None, method: str, *options: Any
     ) -> Request:
-        self.validate(frequencies, harmonic, method, depletion)
-        tolerance = DEFAULT_TOLERANCE if tolerance is None else positive("tolerance", tolerance)
-        if not TIGHTEST <= tolerance <= LOOSEST:
-            raise InputError(f"tolerance must lie between 1e-10 and 0.1, not {tolerance:g}")
-        if direction not in ("up", "down"):
-            raise InputError(f'direction must be "up" or "down", not {direction!r}')
-        pumps, scales = (np.atleast_1d(np.asarray(a, dtype=float)) for a in (frequencies, scale))
-        is_matched = scales.ndim == 1 and (
-            len(pumps) == len(scales) or 1 in (len(pumps), len(scales))
-        )
-        if not (is_matched and len(scales) and np.isfinite(scales).all() and (scales > 0).all()):
-            raise InputError("scale must be positive: one number, or one for each frequency")
-        pumps, scales = (array.copy() for array in np.broadcast_arrays(pumps, scales))
-        return Request(
-            pumps, scales, harmonic and int(harmonic), method, depletion, direction, tolerance
-        )
+        self.validate(frequencies, harmonic, method, *options[1:2])
+        return checked_request(frequencies, harmonic, method, *options)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -21,15 +21,16 @@ def _whole(name: str, value: Any, lowest: int, highest: float = float("inf")) ->
 class MeshOptions:
     """Overrides of the mesh, which otherwise follows from the structure and the band.
 
-    degree: of the elements; by default 5 in 2D and 3 in 3D.
-    accuracy: the relative error in frequency that sizes, grading and PMLs aim at.
-    refinement: divides every cell size.
-    max_size: an upper bound on the cell size, in metres.
-    margin: the space between the shapes and the PMLs, in metres.
-    mirrors: symmetry planes through the origin, as {"x": "pec", "y": "pmc"}. Only the side of
-        positive coordinates is solved, and only modes of that symmetry are found.
-    use_symmetry: find the structure's other mirror planes, and solve the even and the odd fields
-        one after the other. That is faster, and finds every mode.
+    Args:
+        degree: Of the elements; by default 5 in 2D and 3 in 3D.
+        accuracy: The relative error in frequency that sizes, grading and PMLs aim at.
+        refinement: Divides every cell size.
+        max_size: An upper bound on the cell size, in metres.
+        margin: The space between the shapes and the PMLs, in metres.
+        mirrors: Planes through the origin, as {"x": "pec", "y": "pmc"}. Only the side of positive
+            coordinates is solved, and only modes of that symmetry are found.
+        use_symmetry: Find the other mirror planes, and solve the even and the odd fields one after
+            the other. That is faster, and finds every mode.
     """
 
     degree: int | None = None
@@ -58,12 +59,16 @@ class MeshOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class SolverOptions:
-    """Overrides of the solver.
+    """Overrides of the solver. The last four turn a slip into a quick error.
 
-    petsc: options for MUMPS and SLEPc, as {"mat_mumps_icntl_14": 50}.
-    team_size: ranks that share one factorisation; by default 1 for small problems, else all.
-    max_memory: in bytes, over all ranks; by default what the machines have free.
-    max_unknowns, max_points, max_poles, max_modes: limits that turn a slip into a quick error.
+    Args:
+        petsc: Options for MUMPS and SLEPc, as {"mat_mumps_icntl_14": 50}.
+        team_size: Ranks that share one factorisation; by default 1 for small problems, else all.
+        max_memory: In bytes, over all ranks; by default what the machines have free.
+        max_unknowns: Of the mesh.
+        max_points: Of a spectrum.
+        max_poles: Of a material.
+        max_modes: Of a search.
     """
 
     petsc: Mapping[str, Any] = field(default_factory=dict)

@@ -84,19 +84,19 @@ class Solving(Stages):
     @one_thread()
     def _respond[T](self, request: Request, wanted: Callable[[Response], T]) -> T:
         stages = self._lit(request)
-
-        def solve(request: Request = request, wanted: Any = wanted) -> Outcome[T]:
-            response = Response(stages.search, self.light, request, self.bands)
-            result, allowed = wanted(response), improvement.allowed_in_power(stages.grid.accuracy)
-            few = request.cut_to(response.worst_points)
-            recheck = partial(solve, few, Response.spectrum) if few else None
-            return Outcome(result, response.faults, allowed, response.doubts, recheck)
-
+        solve = partial(Solving._attempt, stages, request, wanted)
         frequencies = np.outer([1, request.harmonic or 1], request.frequencies).ravel()
         most = improvement.MOST_ROUNDS[self.resolution.dimension]
         result = Solving._checked(stages, solve, frequencies, most, "the powers and fields")
         self.unmended = stages.unmended
         return result
+
+    def _attempt(self, request: Request, wanted: Callable[[Response], Any]) -> Outcome[Any]:
+        response = Response(self.search, self.light, request, self.bands)
+        result, allowed = wanted(response), improvement.allowed_in_power(self.grid.accuracy)
+        few = request.cut_to(response.worst_points)
+        recheck = partial(self._attempt, few, Response.spectrum) if few else None
+        return Outcome(result, response.faults, allowed, response.doubts, recheck)
 
     def _checked[T](
         self, solve: Callable[[], Outcome[T]], frequencies: Array, most: int, subject: str

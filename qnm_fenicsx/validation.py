@@ -1,6 +1,7 @@
 """Checking that a problem is well posed, before anything is meshed."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,22 @@ from qnm_fenicsx.materials.dispersion import undamped_resonances
 from qnm_fenicsx.materials.media import NEARLY_CLEAR, Medium, pec
 from qnm_fenicsx.materials.sheets import Graphene
 from qnm_fenicsx.materials.tensors import Array
+from qnm_fenicsx.units import from_wavelength
+
+CELLS_PER_WAVELENGTH = 20  # of a bare stack, so that it folds none of its guided waves back
+
+
+def posed(structure: Structure, light: Any, bands: Sequence[Band]) -> Structure:
+    """But for a dipole, a bare stack is a periodic one whose cell is too small to diffract."""
+    if not structure.is_bare or isinstance(light, Dipole):
+        return structure
+    if isinstance(light, PlaneWave) and light.power is not None:
+        raise InputError("power is that through one cell: without a period, give an intensity")
+    ends = np.ravel(bands)
+    media = [medium for medium in structure.laws if not medium.is_sheet]
+    index = np.sqrt([medium.permittivity(ends) * medium.mu_tensor.max() for medium in media]).real
+    period = from_wavelength(ends.max()) / max(index.max(), 1) / CELLS_PER_WAVELENGTH
+    return Structure(replace(structure.stack, period=period))
 
 
 def check_materials(structure: Structure, bands: Sequence[Band], max_poles: int) -> list[str]:

@@ -22,8 +22,11 @@ def test_scripts_and_notebooks_come_in_pairs():
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
 def test_notebook_matches_its_script(script):
     notebook = nbformat.read(script.with_suffix(".ipynb"), 4)
-    cure = f"run jupytext --to ipynb --update demos/{script.name}"
+    cure = f"run python validation/demos.py --keep {script.stem}"
     assert cells_of(notebook) == cells_of(jupytext.read(script)), cure
-    assert not any(cell.get("outputs") or cell.get("execution_count") for cell in notebook.cells)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs), cure
+    assert script.with_suffix(".ipynb").stat().st_size < 500_000
+    assert f"(pictures/{script.stem}.png)" in (DEMOS.parent / "docs" / "gallery.md").read_text()
     assert notebook.metadata.kernelspec.name == "python3"
     assert "\nassert " in script.read_text()

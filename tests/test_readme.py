@@ -35,6 +35,7 @@ def test_the_demo(tmp_path):
     assert [line.split()[:2] for line in BLOCKS[0][1].splitlines()] == [
         ["make", "demo"],
         ["make", "test"],
+        ["make", "docs"],
     ]
     (recipe,) = re.findall(
         r"^demo:.*\n\t\.venv/bin/(.*)", (ROOT / "Makefile").read_text(), re.MULTILINE
@@ -43,12 +44,13 @@ def test_the_demo(tmp_path):
     assert (tmp_path / "results" / "strip" / "spectrum.png").stat().st_size > 10_000
 
 
-def test_the_python_snippet():
+def test_the_python_snippet(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     names = {}
     exec(BLOCKS[1][1], names)
     assert len(names["modes"].physical) == 24
     assert names["spectrum"]["p_radiated_3"].max() == pytest.approx(0.656, rel=0.01)
-    assert names["field"].axes and names["figure"].axes
+    assert (tmp_path / "strip.png").stat().st_size > 10_000
 
 
 def test_the_case_file_snippet(tmp_path):

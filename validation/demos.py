@@ -1,4 +1,7 @@
-"""Run the demos, each as a script on 2 ranks and as a notebook: `demos.py [NAME ...]`."""
+"""Run the demos, each as a script on 2 ranks and as a notebook: `demos.py [NAME ...]`.
+
+With `--keep`, run the notebooks alone, and keep their outputs and their pictures for the gallery.
+"""
 
 import os
 import signal
@@ -10,6 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 
 DEMOS = Path(__file__).resolve().parent.parent / "demos"
+NOTEBOOK = str(Path(__file__).resolve().with_name("notebook.py"))
 TIMEOUT = 900  # seconds, for each run
 # Taken before the caller starts MPI, which may add variables of its own. The notebooks' kernel is
 # the first `python` on the path.
@@ -17,19 +21,11 @@ ENVIRONMENT = os.environ | {
     "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
     "OPENBLAS_NUM_THREADS": "1",
 }
-EXECUTE_NOTEBOOK = """
-import sys, nbclient, nbformat
-notebook = nbclient.execute(nbformat.read(sys.argv[1], 4), timeout=int(sys.argv[2]))
-for cell in notebook.cells:
-    shown = sum("image/png" in output.get("data", {}) for output in cell.get("outputs", []))
-    saved = cell.source.count("save(") if cell.cell_type == "code" else 0
-    assert shown == saved, f"a cell saves {saved} figure(s) but shows {shown}"
-"""
 
 
-def run_demos(names: Sequence[str] = ()) -> bool:
+def run_demos(names: Sequence[str] = (), keep: bool = False) -> bool:
     """Whether all of them, or those named, met their assertions. Prints a line for each run."""
-    known = sorted(path.stem for path in DEMOS.glob("*.ipynb"))
+    known = sorted(path.stem for path in DEMOS.glob("*.py") if path.stem != "gallery")
     if unknown := set(names) - set(known):
         print(f"no demo is called {', '.join(sorted(unknown))}; there are {', '.join(known)}")
         return False
@@ -38,8 +34,10 @@ def run_demos(names: Sequence[str] = ()) -> bool:
         commands = {
             # With `-m mpi4py`, an assertion that fails on one rank ends the other too.
             "2 ranks": ["mpirun", "-n", "2", sys.executable, "-m", "mpi4py", f"{name}.py"],
-            "notebook": [sys.executable, "-c", EXECUTE_NOTEBOOK, f"{name}.ipynb", str(TIMEOUT)],
+            "notebook": [sys.executable, NOTEBOOK, name, *["--keep"] * keep],
         }
+        if keep:
+            del commands["2 ranks"]
         for way, command in commands.items():
             start = time.perf_counter()
             failure = _failure_of(command)
@@ -77,4 +75,6 @@ def _failure_of(command: list[str]) -> str:
 
 
 if __name__ == "__main__":
-    sys.exit(not run_demos(sys.argv[1:]))
+    sys.exit(
+        not run_demos([name for name in sys.argv[1:] if name != "--keep"], "--keep" in sys.argv)
+    )

@@ -51,7 +51,7 @@ class Case:
         return parse_bands(self._options["band"])
 
     def model(self, **overrides: Any) -> "Model":
-        """The case's model. Keywords, such as `comm` or `mesh`, go to `Model`."""
+        """The case's model. The `overrides`, such as `comm` or `mesh`, go to `Model`."""
         from qnm_fenicsx.model import Model
 
         with located(self.path):
@@ -60,7 +60,17 @@ class Case:
 
 
 def read_case(path: str | os.PathLike[str]) -> Case:
-    """Read and check a case file. It meshes nothing, and needs no DOLFINx."""
+    """Read and check a case file. It meshes nothing, and needs no DOLFINx.
+
+    Args:
+        path: The TOML file.
+
+    Returns:
+        A `Case`.
+
+    Raises:
+        InputError: With the table and the key at fault.
+    """
     path = Path(path)
     with located(path):
         return _case(path, with_known_keys(_parse(read_text(path)), _TABLES))

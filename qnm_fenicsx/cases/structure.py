@@ -24,7 +24,7 @@ from qnm_fenicsx.cases.table import (
     with_known_keys,
 )
 from qnm_fenicsx.errors import InputError
-from qnm_fenicsx.geometry import shapes
+from qnm_fenicsx.geometry import ovals, shapes
 from qnm_fenicsx.geometry.placement import Shape
 from qnm_fenicsx.geometry.structure import Crystal, GmshGeometry, Layer, Stack, Structure
 from qnm_fenicsx.materials.sheets import Sheet
@@ -90,18 +90,18 @@ class ConeTable(CylinderTable):
 
 SHAPES: dict[str, tuple[type[Table], Callable[..., Shape]]] = {
     "strip": (StripTable, shapes.Strip),
-    "circle": (RoundTable, shapes.Circle),
+    "circle": (RoundTable, ovals.Circle),
     "rectangle": (BoxTable, shapes.Rectangle),
     "polygon": (PolygonTable, shapes.Polygon),
-    "disk": (RoundTable, shapes.Disk),
-    "sphere": (RoundTable, shapes.Sphere),
+    "disk": (RoundTable, ovals.Disk),
+    "sphere": (RoundTable, ovals.Sphere),
     "box": (BoxTable, shapes.Box),
     "cylinder": (CylinderTable, shapes.Cylinder),
     "cone": (ConeTable, shapes.Cone),
     "prism": (PrismTable, shapes.Prism),
-    "ellipse": (OvalTable, shapes.Ellipse),
-    "ellipsoid": (OvalTable, shapes.Ellipsoid),
-    "elliptic_cylinder": (EllipticCylinderTable, shapes.EllipticCylinder),
+    "ellipse": (OvalTable, ovals.Ellipse),
+    "ellipsoid": (OvalTable, ovals.Ellipsoid),
+    "elliptic_cylinder": (EllipticCylinderTable, ovals.EllipticCylinder),
 }
 
 

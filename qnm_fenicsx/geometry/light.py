@@ -16,12 +16,15 @@ JONES_VECTORS |= {"P": JONES_VECTORS["TM"], "S": JONES_VECTORS["TE"]}
 
 @dataclass(frozen=True, eq=False)
 class PlaneWave:
-    """A plane wave that comes from above.
+    """A plane wave that comes from above. Give at most one measure of its strength.
 
-    polarization: "TM" (or "p"), "TE" (or "s"), "RCP", "LCP", or the complex amplitudes (TM, TE).
-    angle: from the stack's normal, towards +x; in 3D, towards `azimuth`, measured from x to y.
-    amplitude: the peak |E| in V/m, by default 1. In its place give the `intensity` in W/m², or
-        the `power` through one cell of a periodic structure, in W/m (2D) or W (3D).
+    Args:
+        polarization: "TM" (or "p"), "TE" (or "s"), "RCP", "LCP", or the amplitudes (TM, TE).
+        angle: From the stack's normal towards +x, in radians.
+        azimuth: Turns the plane of incidence towards +y in 3D and −z in 2D, in radians.
+        amplitude: The peak of E in V/m; by default 1.
+        intensity: In W/m².
+        power: Through one periodic cell, in W/m (2D) or W (3D).
     """
 
     polarization: str | Sequence[complex] = "TM"
@@ -66,7 +69,12 @@ def _jones(polarization: str | Sequence[complex]) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Dipole:
-    """An electric dipole; in 2D, a line of them. `moment` is (x, y, z), in C m, or in C in 2D."""
+    """An electric dipole; in 2D, a line of them.
+
+    Args:
+        position: Two or three coordinates, in metres.
+        moment: Complex (x, y, z), in C m, or in C in 2D.
+    """
 
     position: Sequence[float]
     moment: Sequence[complex]

@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from qnm_fenicsx.errors import NEGLIGIBLE, InputError, real, reals
+from qnm_fenicsx.errors import NEGLIGIBLE, InputError, positive, real, reals
 from qnm_fenicsx.materials.media import Medium, PerfectConductor
 from qnm_fenicsx.materials.sheets import Sheet
 from qnm_fenicsx.materials.tensors import Array
@@ -22,9 +22,13 @@ AnyMaterial = Medium | Sheet | PerfectConductor
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Shape(ABC):
-    """center: by default the origin.
-    rotation: in radians, anticlockwise about `rotation_axis` through the centre.
-    rotation_axis: by default z, which in 2D is the only one.
+    """What every shape takes, as keywords. A faulty value raises `InputError`.
+
+    Args:
+        center: In metres; by default the origin.
+        coating: A `Sheet` that wraps a body.
+        rotation: In radians, anticlockwise about `rotation_axis` through the centre.
+        rotation_axis: A vector; by default z, which in 2D is the only one.
     """
 
     center: Sequence[float] | None = None
@@ -143,3 +147,12 @@ class Shape(ABC):
 
     @abstractmethod
     def _draw(self, occ: Any, unit: float) -> int: ...
+
+
+def lengths(name: str, values: Sequence[float], count: int) -> Array:
+    return np.array([positive(name, length) for length in reals(name, values, count)])
+
+
+def extruded(occ: Any, base: int, height: float) -> int:
+    occ.translate([(2, base)], 0, 0, -height / 2)
+    return next(tag for dim, tag in occ.extrude([(2, base)], 0, 0, height) if dim == 3)

@@ -1,4 +1,4 @@
-"""The built-in shapes. Sizes are in metres, along the axes before any rotation."""
+"""The shapes with straight sides. Sizes are in metres, along the axes before any rotation."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -7,23 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from qnm_fenicsx.errors import InputError, not_negative, positive, reals
+from qnm_fenicsx.errors import InputError, not_negative, positive
 from qnm_fenicsx.geometry.outline import Outline
-from qnm_fenicsx.geometry.placement import AnyMaterial, Shape
+from qnm_fenicsx.geometry.placement import AnyMaterial, Shape, extruded, lengths
 from qnm_fenicsx.materials.media import Medium, PerfectConductor
 from qnm_fenicsx.materials.sheets import Sheet
 from qnm_fenicsx.materials.tensors import Array
 
-Y_AXIS, Z_AXIS = (0, 1, 0), (0, 0, 1)
-
-
-def _lengths(name: str, values: Sequence[float], count: int) -> Array:
-    return np.array([positive(name, length) for length in reals(name, values, count)])
-
 
 @dataclass(frozen=True, eq=False)
 class Strip(Shape):
-    """A flat sheet of a 2D structure, infinitely long in z."""
+    """A flat sheet of a 2D structure, infinitely long in z.
+
+    It also takes `center`, `coating`, `rotation` and `rotation_axis`, as every `Shape` does.
+
+    Args:
+        width: Along x, in metres.
+        material: A `Sheet`, `hole` or `pec`.
+    """
 
     width: float
     material: Sheet | PerfectConductor
@@ -37,114 +38,6 @@ class Strip(Shape):
 
     def _draw(self, occ: Any, unit: float) -> int:
         return occ.addLine(*(occ.addPoint(*end) for end in self._extent() / unit))
-
-
-@dataclass(frozen=True, eq=False)
-class _Oval(Shape):
-    @abstractmethod
-    def _semi_axes(self) -> Array: ...
-
-    def _check(self) -> None:
-        self._semi_axes()
-
-    def _reach(self, directions: Array) -> Array:
-        radii = self._semi_axes()
-        return np.linalg.norm(directions[:, : len(radii)] * radii, axis=1)
-
-    def _overshoot(self, offsets: Array) -> Array:
-        return _beyond_oval(offsets, self._semi_axes())
-
-    def _draw(self, occ: Any, unit: float) -> int:
-        if len(radii := self._semi_axes() / unit) == 2:
-            return _ellipse(occ, *radii)
-        if not np.ptp(radii):
-            return occ.addSphere(0, 0, 0, radii[0])
-        ball = occ.addSphere(0, 0, 0, 1.0)
-        occ.dilate([(3, ball)], 0, 0, 0, *radii)
-        return ball
-
-
-def _beyond_oval(offsets: Array, radii: Array) -> Array:
-    return (np.linalg.norm(offsets[..., : len(radii)] / radii, axis=-1) - 1) * radii.min()
-
-
-def _ellipse(occ: Any, x: float, y: float) -> int:
-    # The kernel wants the longer axis first.
-    return occ.addDisk(0, 0, 0, x, y) if x >= y else occ.addDisk(0, 0, 0, y, x, -1, Z_AXIS, Y_AXIS)
-
-
-def _extruded(occ: Any, base: int, height: float) -> int:
-    occ.translate([(2, base)], 0, 0, -height / 2)
-    return next(tag for dim, tag in occ.extrude([(2, base)], 0, 0, height) if dim == 3)
-
-
-@dataclass(frozen=True, eq=False)
-class _Round(_Oval):
-    radius: float
-    material: AnyMaterial
-
-    def _semi_axes(self) -> Array:
-        return np.full(max(self.body_dimension, 2), positive("radius", self.radius))
-
-
-class Circle(_Round):
-    """The cross-section of a round wire, in 2D."""
-
-    body_dimension = 2
-
-
-class Disk(_Round):
-    """A round patch of sheet, in 3D."""
-
-    sheet_dimension = 3
-
-
-class Sphere(_Round):
-    body_dimension = 3
-
-
-@dataclass(frozen=True, eq=False)
-class Ellipse(_Oval):
-    """With the semi-axes `radii`. Of a bulk material, a wire in 2D. Of a sheet, a patch in 3D."""
-
-    radii: Sequence[float]
-    material: AnyMaterial
-    body_dimension, sheet_dimension = 2, 3
-
-    def _semi_axes(self) -> Array:
-        return _lengths("radii", self.radii, 2)
-
-
-@dataclass(frozen=True, eq=False)
-class Ellipsoid(_Oval):
-    """With the semi-axes `radii` along x, y and z."""
-
-    radii: Sequence[float]
-    material: Medium | PerfectConductor
-    body_dimension = 3
-
-    def _semi_axes(self) -> Array:
-        return _lengths("radii", self.radii, 3)
-
-
-@dataclass(frozen=True, eq=False)
-class EllipticCylinder(_Oval):
-    """An ellipse with the semi-axes `radii`, extruded along z, with `center` at half its height."""
-
-    radii: Sequence[float]
-    height: float
-    material: Medium | PerfectConductor
-    body_dimension = 3
-
-    def _semi_axes(self) -> Array:
-        positive("height", self.height)
-        return _lengths("radii", self.radii, 2)
-
-    def _reach(self, directions: Array) -> Array:
-        return super()._reach(directions) + np.abs(directions[:, 2]) * self.height / 2
-
-    def _draw(self, occ: Any, unit: float) -> int:
-        return _extruded(occ, super()._draw(occ, unit), self.height / unit)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -179,19 +72,35 @@ class _Outlined(Shape):
 
 @dataclass(frozen=True, eq=False)
 class Rectangle(_Outlined):
-    """Of a bulk material, a bar's cross-section in 2D. Of a sheet, a patch in 3D."""
+    """A bar's cross-section in 2D, or a patch in 3D.
+
+    It also takes `center`, `coating`, `rotation` and `rotation_axis`, as every `Shape` does.
+
+    Args:
+        size: Along x and y, in metres.
+        material: A `Medium` or `pec` for a body in 2D; a `Sheet` or `hole` for a patch in 3D.
+        corner_radius: Of the rounded corners, in metres.
+    """
 
     size: Sequence[float]
     material: AnyMaterial
     body_dimension, sheet_dimension = 2, 3
 
     def _corners(self) -> Any:
-        return np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) * _lengths("size", self.size, 2) / 2
+        return np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) * lengths("size", self.size, 2) / 2
 
 
 @dataclass(frozen=True, eq=False)
 class Polygon(_Outlined):
-    """As `Rectangle`, with `vertices` measured from `center`."""
+    """Any cross-section in 2D, or any patch in 3D.
+
+    It also takes `center`, `coating`, `rotation` and `rotation_axis`, as every `Shape` does.
+
+    Args:
+        vertices: Pairs (x, y) in their order, in metres from `center`.
+        material: A `Medium` or `pec` for a body in 2D; a `Sheet` or `hole` for a patch in 3D.
+        corner_radius: Of the rounded corners, in metres.
+    """
 
     vertices: Sequence[Sequence[float]]
     material: AnyMaterial
@@ -203,7 +112,16 @@ class Polygon(_Outlined):
 
 @dataclass(frozen=True, eq=False)
 class Prism(_Outlined):
-    """A polygon extruded along z, with `center` at half its height."""
+    """A polygon extruded along z.
+
+    It also takes `center`, `coating`, `rotation` and `rotation_axis`, as every `Shape` does.
+
+    Args:
+        vertices: Pairs (x, y) in their order, in metres from `center`.
+        height: Along z, in metres. `center` lies at half of it.
+        material: A `Medium`, or `pec`.
+        corner_radius: Of the upright edges, in metres.
+    """
 
     vertices: Sequence[Sequence[float]]
     height: float
@@ -218,12 +136,20 @@ class Prism(_Outlined):
         return super()._reach(directions) + np.abs(directions[:, 2]) * self.height / 2
 
     def _draw(self, occ: Any, unit: float) -> int:
-        return _extruded(occ, super()._draw(occ, unit), self.height / unit)
+        return extruded(occ, super()._draw(occ, unit), self.height / unit)
 
 
 @dataclass(frozen=True, eq=False)
 class Box(Shape):
-    """`corner_radius` rounds all its edges and corners."""
+    """A cuboid.
+
+    It also takes `center`, `coating`, `rotation` and `rotation_axis`, as every `Shape` does.
+
+    Args:
+        size: Along x, y and z, in metres.
+        material: A `Medium`, or `pec`.
+        corner_radius: Rounds all its edges and corners, in metres.
+    """
 
     size: Sequence[float]
     material: Medium | PerfectConductor
@@ -233,9 +159,7 @@ class Box(Shape):
 
     def _core(self) -> Array:
         """The half-sides of the box that the rounding wraps."""
-        return _lengths("size", self.size, 3) / 2 - not_negative(
-            "corner_radius", self.corner_radius
-        )
+        return lengths("size", self.size, 3) / 2 - not_negative("corner_radius", self.corner_radius)
 
     def _check(self) -> None:
         if self._core().min() <= 0:
@@ -261,7 +185,15 @@ class Box(Shape):
 
 @dataclass(frozen=True, eq=False)
 class Cylinder(Shape):
-    """Its axis is along z, with `center` at half its height."""
+    """A round cylinder along z.
+
+    It also takes `center`, `coating`, `rotation` and `rotation_axis`, as every `Shape` does.
+
+    Args:
+        radius: In metres.
+        height: Along z, in metres. `center` lies at half of it.
+        material: A `Medium`, or `pec`.
+    """
 
     radius: float
     height: float
@@ -292,7 +224,16 @@ class Cylinder(Shape):
 
 @dataclass(frozen=True, eq=False)
 class Cone(Cylinder):
-    """A cylinder whose radius goes from `radius` at the bottom to `top_radius`."""
+    """A cone along z, which may be cut off.
+
+    It also takes `center`, `coating`, `rotation` and `rotation_axis`, as every `Shape` does.
+
+    Args:
+        radius: At the bottom, in metres.
+        height: Along z, in metres. `center` lies at half of it.
+        material: A `Medium`, or `pec`.
+        top_radius: In metres.
+    """
 
     _: KW_ONLY
     top_radius: float = 0.0

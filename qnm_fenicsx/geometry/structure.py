@@ -20,7 +20,12 @@ Bulk = Medium | PerfectConductor
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """A film of bulk material. A continuous sheet goes among the layers as itself."""
+    """A film of bulk material. A continuous sheet goes among the layers as itself.
+
+    Args:
+        material: A `Medium`.
+        thickness: In metres.
+    """
 
     material: Medium
     thickness: float
@@ -33,10 +38,14 @@ class Layer:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Stack:
-    """Layers between two half-spaces, listed downwards from height 0 (y in 2D, z in 3D).
+    """Layers between two half-spaces, whose top is at height 0 (y in 2D, z in 3D).
 
-    `period`, one length in 2D and two in 3D, makes the structure periodic along the layers.
-    In 3D, `lattice` may replace it by two vectors, as for a hexagonal array.
+    Args:
+        above: The isotropic `Medium` from which light comes, or `pec`.
+        layers: `Layer` objects and continuous sheets, listed downwards.
+        below: An isotropic `Medium`, or `pec`.
+        period: One length in 2D and two in 3D, in metres; None for a single scatterer.
+        lattice: In place of `period` in 3D, two vectors (x, y) in metres.
     """
 
     above: Bulk = vacuum
@@ -90,7 +99,10 @@ class Stack:
 class Crystal:
     """A cell, centred on the origin, that repeats in every direction.
 
-    Give two or three lengths as its `period`, or as many vectors as its `lattice`.
+    Args:
+        period: Two or three lengths, in metres.
+        background: The `Medium` round the shapes, or `pec`.
+        lattice: In place of `period`, two or three vectors in metres.
     """
 
     period: Sequence[float] | None = None
@@ -106,13 +118,14 @@ class Crystal:
 
 @dataclass(frozen=True, eq=False)
 class GmshGeometry:
-    """Your own geometry: a .geo or .msh file, or `gmsh.model` with a model in it.
+    """Your own geometry. It fills a box, which is one period wide if the structure is periodic.
 
-    It fills a box: one period wide if periodic, with PMLs added outside otherwise.
-    A live model is taken as it is now, and must not change before it is meshed. `materials`
-    maps each physical group's name or number to its material, and `unit` is the length in
-    metres of one of its units. A .geo file is a script and can run commands: open only those
-    that you trust.
+    A .geo file is a script and can run commands: open only those that you trust.
+
+    Args:
+        source: A .geo or .msh file; or `gmsh.model`, which must not change until it is meshed.
+        materials: The material of each physical group, by its name or its number.
+        unit: The length of one of the drawing's units, in metres.
     """
 
     source: Any
@@ -138,7 +151,15 @@ def summary_of(model: Any) -> tuple[str, list[Any]]:
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """Shapes in their surroundings. A later shape covers an earlier one."""
+    """Shapes in their surroundings.
+
+    Args:
+        surroundings: A `Stack` or a `Crystal`.
+        shapes: A list, in which a later shape covers an earlier one; or a `GmshGeometry`.
+
+    Raises:
+        InputError: If the shapes differ in dimension, or one is wider than the period.
+    """
 
     surroundings: Stack | Crystal
     shapes: Sequence[Shape] | GmshGeometry = ()
@@ -195,9 +216,13 @@ class Structure:
         return not (self.periods or self.shapes)
 
     def plot(self, light: Any = None) -> Any:
-        """A picture of the materials, the sheets and the cell, with the `light` if it is given.
+        """A picture of the materials, the sheets and the cell.
 
-        Returns the figure on rank 0, and None elsewhere.
+        Args:
+            light: A `PlaneWave` or a `Dipole` to show.
+
+        Returns:
+            A matplotlib figure on rank 0, and None on the others.
         """
         from qnm_fenicsx.sketch import plot_structure
 

@@ -15,13 +15,15 @@ from qnm_fenicsx.materials.tensors import Array, are_equal, has_negative_part, i
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Material:
-    """The fields that `Medium` and `Sheet` have in common.
+    """What `Medium` and `Sheet` have in common, as keywords.
 
-    poles: the terms that depend on frequency.
-    self_kerr, cross_kerr: Kerr coefficients, in the unit of the third-order one. They act only
-        with pump depletion.
-    valid_band: the frequencies, in Hz, between which the law may be used.
-    allow_gain: accept values that amplify, which are otherwise taken for a sign error.
+    Args:
+        poles: The terms that depend on frequency.
+        self_kerr: In the unit of the third-order coefficient. It acts only with pump depletion.
+        cross_kerr: The same between the pump and its harmonic.
+        valid_band: The frequencies, in Hz, between which the law may be used.
+        allow_gain: Accept values that amplify, which are otherwise taken for a sign error.
+        name: For messages and pictures.
     """
 
     is_sheet: ClassVar[bool] = False

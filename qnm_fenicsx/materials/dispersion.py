@@ -124,7 +124,14 @@ def line(resonance: float, damping: float) -> Rational:
 
 @dataclass(frozen=True, eq=False)
 class Pole(Dispersion):
-    """A Drude-Lorentz term, weight · plasma² / (resonance² − f² + j f damping), all in Hz."""
+    """A Drude-Lorentz term, weight · plasma² / (resonance² − f² + j f damping).
+
+    Args:
+        plasma: In Hz.
+        resonance: In Hz; 0 for a Drude term.
+        damping: In Hz: γ / 2π.
+        weight: A number, a diagonal or a 3 × 3 tensor.
+    """
 
     plasma: float
     _: KW_ONLY
@@ -151,9 +158,12 @@ class Pole(Dispersion):
 
 @dataclass(frozen=True, eq=False)
 class SheetPole(Dispersion):
-    """The conductivity weight · jω / (ω₀² − ω² + jωγ), which for ω₀ = 0 is −j weight / (ω − jγ).
+    """The conductivity weight · jω / (ω₀² − ω² + jωγ), which for ω₀ = 0 is Drude's.
 
-    `weight` is in S/s. `resonance` and `damping` are in Hz: ω₀ / 2π and γ / 2π.
+    Args:
+        weight: In S/s: a number, a diagonal or a 3 × 3 tensor.
+        resonance: ω₀ / 2π, in Hz.
+        damping: γ / 2π, in Hz.
     """
 
     is_sheet = True

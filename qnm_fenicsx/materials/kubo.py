@@ -26,11 +26,18 @@ def kubo_graphene(
     mobility: float | None = None,
     **options: Any,
 ) -> MeasuredSheet:
-    """A sheet with the Kubo conductivity, from joules, seconds and kelvin.
+    """Graphene with the Kubo conductivity, intraband and interband, both of them broadened.
 
-    The relaxation time broadens both the intraband and the interband part. In place of the first
-    two arguments give `carrier_density` and `mobility`, as for `Graphene.from_carriers`. Other
-    keywords, such as `sigma3`, go to the sheet.
+    Args:
+        fermi_level: In joules, as `0.3 * eV`. It may be negative.
+        relaxation_time: In seconds.
+        temperature: In kelvin.
+        carrier_density: Per m², in place of `fermi_level`.
+        mobility: In m²/(V s), in place of `relaxation_time`.
+        **options: Go to the sheet, as `sigma3`.
+
+    Returns:
+        A sheet material.
     """
     if temperature is None:
         raise InputError("the Kubo law needs a temperature")

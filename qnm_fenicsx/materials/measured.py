@@ -116,10 +116,17 @@ def measured(data: MaterialData, **options: Any) -> MeasuredMedium | MeasuredShe
 
 
 def monolayer(medium: Medium, thickness: float, **options: Any) -> MeasuredSheet:
-    """The sheet that stands for a film whose n and k were measured at a nominal `thickness`.
+    """The sheet σ = jωε₀ (ε − 1) thickness, which stands for a very thin film.
 
-    σ = jωε₀ (ε − 1) thickness, along the sheet. A nonlinear χ becomes a σ in the same way only at
-    one frequency, so give `sigma2` or `sigma3` here.
+    A nonlinear χ becomes a σ in that way at one frequency only, so give `sigma2` or `sigma3` here.
+
+    Args:
+        medium: The film's measured material.
+        thickness: The nominal one of that measurement, in metres.
+        **options: Go to the sheet.
+
+    Returns:
+        A `Sheet`.
     """
     _require_isotropic(medium=medium)
     if medium.chi3 or medium.chi2 is not None:
@@ -145,9 +152,16 @@ def _film_conductivity(medium: Medium, thickness: float, frequency: Array) -> Ar
 def uniaxial(
     ordinary: Medium, extraordinary: Medium, axis: str | Sequence[float], **options: Any
 ) -> Medium:
-    """A crystal with the `extraordinary` permittivity along `axis`, "x", "y", "z" or a vector.
+    """A crystal from the materials of its two rays.
 
-    The stack's normal is y in 2D and z in 3D. Other keywords, such as `chi3`, go to the medium.
+    Args:
+        ordinary: A `Medium`, across the axis.
+        extraordinary: A `Medium`, along it.
+        axis: "x", "y", "z" or a vector. The stack's normal is y in 2D and z in 3D.
+        **options: Go to the medium, as `chi3`.
+
+    Returns:
+        A `Medium`.
     """
     _require_isotropic(ordinary=ordinary, extraordinary=extraordinary)
     if isinstance(axis, str):

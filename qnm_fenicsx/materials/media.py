@@ -28,10 +28,22 @@ _KEPT_WITHOUT_LOSS = ("chi2", "chi3", "self_kerr", "cross_kerr", "valid_band", "
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Medium(Material):
-    """A bulk material with permittivity epsilon · (1 + Σ poles).
+    """A bulk material with the permittivity epsilon · (1 + Σ poles). Give `index` or `epsilon`.
 
-    Give `index` or `epsilon`. `epsilon` and `mu` are numbers, diagonals or 3 × 3 tensors.
-    The harmonics are driven by P(3ω) = ε₀ (chi3 / 4) (E·E) E and P(2ω) = ε₀ (chi2 / 2) : EE.
+    The harmonics are driven by P(3ω) = ε₀ (chi3 / 4) (E·E) E and P(2ω) = ε₀ (chi2 / 2) : EE. It
+    also takes `self_kerr`, `cross_kerr`, `valid_band`, `allow_gain` and `name`, as every `Material`
+    does.
+
+    Args:
+        index: The refractive index, with loss as Im < 0.
+        epsilon: Relative: a number, a diagonal or a 3 × 3 tensor.
+        mu: Relative, likewise.
+        poles: `Pole` objects.
+        chi3: In m²/V².
+        chi2: Shaped 3 × 3 × 3, in m/V.
+
+    Raises:
+        InputError: If a value has the sign of gain.
     """
 
     index: complex | None = None
@@ -73,7 +85,14 @@ class Medium(Material):
         epsilon: float = 1.0,
         **options: Any,
     ) -> Self:
-        """n² = epsilon + Σ strength · λ² / (λ² − wavelength²), with wavelengths in metres."""
+        """The glass with n² = epsilon + Σ strength · λ² / (λ² − wavelength²).
+
+        Args:
+            strengths: Numbers.
+            wavelengths: In metres.
+            epsilon: The constant term.
+            **options: Go to the `Medium`.
+        """
         if len(strengths) != len(wavelengths):
             raise InputError("strengths and wavelengths must be equally many")
         poles = []
@@ -84,11 +103,19 @@ class Medium(Material):
         return cls(epsilon=epsilon, poles=poles, **options)
 
     def permittivity_tensor(self, frequency: ArrayLike) -> Array:
-        """Relative permittivity at real or complex frequencies in Hz, shaped (..., 3, 3)."""
+        """The relative permittivity, shaped (..., 3, 3).
+
+        Args:
+            frequency: Real or complex, in Hz; a number or an array.
+        """
         return self.epsilon_tensor + self.susceptibility(frequency)
 
     def permittivity(self, frequency: ArrayLike) -> Array:
-        """Relative permittivity at frequencies in Hz; of a tensor, the mean of its diagonal."""
+        """The relative permittivity; of a tensor, the mean of its diagonal.
+
+        Args:
+            frequency: Real or complex, in Hz; a number or an array.
+        """
         return np.trace(self.permittivity_tensor(frequency), axis1=-2, axis2=-1) / 3
 
     def loss_share(self, frequency: ArrayLike) -> float:

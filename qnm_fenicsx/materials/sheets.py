@@ -25,11 +25,21 @@ FERMI_VELOCITY = 1e6  # of graphene, in m/s
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Sheet(Material):
-    """A 2D material with conductivity sigma + Σ poles, in siemens.
+    """A 2D material with the conductivity sigma + Σ poles.
 
-    Tensors are given along x, y and z; only their part in the sheet's plane acts.
-    The harmonics are driven by J(3ω) = (sigma3 / 4) (E·E) E and J(2ω) = (sigma2 / 2) : EE,
-    with E the tangential field.
+    Tensors are given along x, y and z, and only their part in the sheet's plane acts. The harmonics
+    are driven by J(3ω) = (sigma3 / 4) (E·E) E and J(2ω) = (sigma2 / 2) : EE, with the tangential E.
+    It also takes `self_kerr`, `cross_kerr`, `valid_band`, `allow_gain` and `name`, as every
+    `Material` does.
+
+    Args:
+        sigma: In siemens: a number, a diagonal or a 3 × 3 tensor.
+        poles: `SheetPole` objects.
+        sigma3: In S m²/V².
+        sigma2: Shaped 3 × 3 × 3, in S m/V.
+
+    Raises:
+        InputError: If a value has the sign of gain.
     """
 
     is_sheet = True
@@ -48,12 +58,20 @@ class Sheet(Material):
         self._refuse_gain(sigma=has_negative_part(self.sigma_tensor))
 
     def conductivity_tensor(self, frequency: ArrayLike) -> Array:
-        """Surface conductivity at real or complex frequencies in Hz, shaped (..., 3, 3)."""
+        """In siemens, shaped (..., 3, 3).
+
+        Args:
+            frequency: Real or complex, in Hz; a number or an array.
+        """
         omega = 2 * np.pi * np.asarray(frequency)[..., None, None]
         return self.sigma_tensor + 1j * omega * EPSILON_0 * self.susceptibility(frequency)
 
     def conductivity(self, frequency: ArrayLike) -> Array:
-        """Surface conductivity at frequencies in Hz; of a tensor, the xx entry."""
+        """In siemens; of a tensor, the xx entry.
+
+        Args:
+            frequency: Real or complex, in Hz; a number or an array.
+        """
         return self.conductivity_tensor(frequency)[..., 0, 0]
 
     @property
@@ -75,10 +93,17 @@ class Sheet(Material):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Graphene(Sheet):
-    """Graphene's intraband (Drude) conductivity, good for photon energies well below 2 |E_F|.
+    """Graphene's intraband (Drude) conductivity, for photon energies well below 2 |E_F|.
 
-    `fermi_level` is in joules and may be negative; `relaxation_time` is in seconds and may be
-    infinite; `temperature` is in kelvin.
+    It also takes `self_kerr`, `cross_kerr`, `valid_band`, `allow_gain` and `name`, as every
+    `Material` does.
+
+    Args:
+        fermi_level: In joules, as `0.3 * eV`. It may be negative.
+        relaxation_time: In seconds. It may be infinite.
+        temperature: In kelvin.
+        sigma3: In S m²/V².
+        sigma2: Shaped 3 × 3 × 3, in S m/V.
     """
 
     fermi_level: float
@@ -104,9 +129,13 @@ class Graphene(Sheet):
     def from_carriers(
         cls, carrier_density: float, mobility: float, temperature: float = 0.0, **options: Any
     ) -> Self:
-        """From electrons minus holes, per m², and their mobility in m²/(V s).
+        """From a gate's data, with the DC conductivity e · mobility · (electrons + holes).
 
-        The relaxation time is such that the DC conductivity is e · mobility · (electrons + holes).
+        Args:
+            carrier_density: Electrons minus holes, per m².
+            mobility: In m²/(V s).
+            temperature: In kelvin.
+            **options: Go to `Graphene`.
         """
         if 0 < abs(real("carrier_density", carrier_density)) < 1e14:
             raise InputError(

@@ -58,9 +58,14 @@ def as_rank_three(name: str, value: ArrayLike | None) -> Array | None:
 
 
 def zincblende(chi_xyz: complex, axes: ArrayLike = (1, 1, 1)) -> Array:
-    """Class 4̄3m, as GaAs or GaP. The rows of `axes` are the directions [100], [010] and [001].
+    """The second-order tensor of class 4̄3m, as of GaAs or GaP.
 
-    `chi_xyz` is twice the tabulated d₁₄.
+    Args:
+        chi_xyz: Twice the tabulated d₁₄, in m/V.
+        axes: The directions [100], [010] and [001], as rows.
+
+    Returns:
+        An array shaped 3 × 3 × 3.
     """
     tensor = np.zeros((3, 3, 3), dtype=complex)
     for indices in permutations(range(3)):
@@ -73,9 +78,15 @@ def zincblende(chi_xyz: complex, axes: ArrayLike = (1, 1, 1)) -> Array:
 
 
 def tmd_monolayer(strength: complex, *, normal: str, angle: float = 0.0) -> Array:
-    """Class D₃ₕ, as MoS₂, with the armchair direction at `angle` from x.
+    """The second-order tensor of class D₃ₕ, as of MoS₂.
 
-    `normal` is the axis across the sheet: "y" in a 2D structure, "z" in a 3D one.
+    Args:
+        strength: Its one independent entry, in the unit of `sigma2` or `chi2`.
+        normal: The axis across the sheet: "y" in 2D, "z" in 3D.
+        angle: Of the armchair direction from x, in radians.
+
+    Returns:
+        An array shaped 3 × 3 × 3.
     """
     if normal not in ("y", "z"):
         raise InputError(f'normal must be "y" (2D) or "z" (3D), not {normal!r}')

@@ -5,14 +5,17 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qnm_fenicsx.bands import Band, is_within, parse_bands
-from qnm_fenicsx.errors import InputError
+from qnm_fenicsx.errors import InputError, positive
 from qnm_fenicsx.materials.tensors import Array
+from qnm_fenicsx.options import LOOSEST, TIGHTEST
 
 NARROW = 1.45  # the ratio of a band's ends, up to which all its modes are of use to a spectrum
 FEW = 3  # a part of a sweep is worth solving alone if the whole has this many times its points
 BEYOND = 0.01  # a mode this share outside the sweep still shapes its ends
+DEFAULT_TOLERANCE = 1e-6  # of the expansion: what the default mesh reaches in 2D
 
 
 @dataclass(frozen=True)
@@ -53,3 +56,28 @@ class Request:
             )
         gaps = [np.sqrt(first[1] * second[0]) for first, second in pairwise(meshed)]
         return float(next((gap for gap in gaps if top < gap < bottom), np.sqrt(top * bottom)))
+
+
+def checked_request(
+    frequencies: ArrayLike,
+    harmonic: int | None,
+    method: str,
+    tolerance: float | None = None,
+    depletion: bool = False,
+    direction: str = "up",
+    scale: ArrayLike = 1.0,
+) -> Request:
+    """From the arguments of `Model.spectrum`, whose frequencies are known to be valid."""
+    tolerance = DEFAULT_TOLERANCE if tolerance is None else positive("tolerance", tolerance)
+    if not TIGHTEST <= tolerance <= LOOSEST:
+        raise InputError(f"tolerance must lie between 1e-10 and 0.1, not {tolerance:g}")
+    if direction not in ("up", "down"):
+        raise InputError(f'direction must be "up" or "down", not {direction!r}')
+    pumps, scales = (np.atleast_1d(np.asarray(a, dtype=float)) for a in (frequencies, scale))
+    is_matched = scales.ndim == 1 and (len(pumps) == len(scales) or 1 in (len(pumps), len(scales)))
+    if not (is_matched and len(scales) and np.isfinite(scales).all() and (scales > 0).all()):
+        raise InputError("scale must be positive: one number, or one for each frequency")
+    pumps, scales = (array.copy() for array in np.broadcast_arrays(pumps, scales))
+    return Request(
+        pumps, scales, harmonic and int(harmonic), method, depletion, direction, tolerance
+    )

@@ -27,21 +27,49 @@ class Field:
         return self._field.problem.space.function(self._field.vector)
 
     def electric(self, points: ArrayLike) -> Array:
-        """(Ex, Ey, Ez) at points in metres, shaped (..., dimension)."""
+        """(Ex, Ey, Ez), in V/m.
+
+        Args:
+            points: Shaped (..., dimension), in metres.
+
+        Raises:
+            InputError: If a point lies in a PML, in pec or beyond the mesh.
+        """
         return self._field.at(points)[..., :3]
 
     def magnetic(self, points: ArrayLike) -> Array:
-        """(Hx, Hy, Hz) at points in metres, shaped (..., dimension)."""
+        """(Hx, Hy, Hz), in A/m.
+
+        Args:
+            points: Shaped (..., dimension), in metres.
+
+        Raises:
+            InputError: If a point lies in a PML, in pec or beyond the mesh.
+        """
         return self._field.at(points)[..., 3:]
 
     def plot(self, component: str = "|E|", **options: Any) -> Any:
-        """A picture of "Ex" … "Hz", "|E|" or "|H|"; see `plotting.fields.plot_field`."""
+        """A picture of the field, with the geometry outlined.
+
+        Args:
+            component: "Ex" … "Hz", "|E|" or "|H|".
+            **options: `part` is "real", "imag" or "abs". `plane` is the cut through a 3D field, as
+                ("z", 1e-8). `window` is ((left, right), (bottom, top)). Both are in metres. `ax`
+                are matplotlib axes to draw in.
+
+        Returns:
+            A matplotlib figure on rank 0, and None on the others.
+        """
         from qnm_fenicsx.plotting.fields import plot_field
 
         return plot_field(self._field, component, **options)
 
     def export(self, path: str | PathLike[str]) -> None:
-        """Write E and H, real and imaginary parts, as a .pvd file for ParaView."""
+        """Write E and H, real and imaginary parts, for ParaView.
+
+        Args:
+            path: A .pvd file.
+        """
         export_field(self._field, path)
 
 
@@ -67,7 +95,15 @@ class Mode(Field):
         return float(quality_factor(self.frequency))
 
     def volume(self, point: Sequence[float], direction: Sequence[complex]) -> complex:
-        """The complex mode volume 1 / (2 ε₀ ε (u·E)(u·E_left)) at a point, in m² (2D) or m³."""
+        """The complex mode volume 1 / (2 ε₀ ε (u·E)(u·E_left)).
+
+        Args:
+            point: In metres, within a lossless medium.
+            direction: The vector u, of any length.
+
+        Returns:
+            The volume, in m² (2D) or m³.
+        """
         return mode_volume(self._field, self._left, point, direction)
 
     def __repr__(self) -> str:

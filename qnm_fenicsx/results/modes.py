@@ -67,7 +67,17 @@ class Modes(Tabular, Sequence[Mode]):
         return Modes(self.mode_set.physical)
 
     def nearest(self, frequency: complex) -> Mode:
-        """The nearest physical mode. A real frequency is compared with the real parts."""
+        """The nearest physical mode.
+
+        Args:
+            frequency: In Hz. A real one is compared with the real parts.
+
+        Returns:
+            A `Mode`.
+
+        Raises:
+            InputError: If there is no physical mode.
+        """
         if not len(physical := self.physical):
             raise InputError("there is no physical mode here: widen the band, or lower min_q")
         return physical[nearest_of(physical.frequencies, frequency)]
@@ -108,12 +118,23 @@ class Modes(Tabular, Sequence[Mode]):
         return title, header, rows
 
     def plot(self, ax: Any = None) -> Any:
-        """The modes in the complex plane. Returns the figure on rank 0, and None elsewhere."""
+        """The modes in the complex plane.
+
+        Args:
+            ax: Matplotlib axes to draw in, which only rank 0 needs.
+
+        Returns:
+            A matplotlib figure on rank 0, and None on the others.
+        """
         from qnm_fenicsx.plotting.curves import plot_modes
 
         is_first = self.mode_set.problem.comm.rank == 0
         return plot_modes(self.frequencies, self.columns["kind"], ax) if is_first else None
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Store the modes with their mesh, for `Model.load_modes` on any number of ranks."""
+        """Store the modes with their mesh, for `Model.load_modes` on any number of ranks.
+
+        Args:
+            path: The HDF5 file to write.
+        """
         save_modes(self.mode_set, path)

@@ -40,7 +40,7 @@ class Spectrum(Tabular):
         return self.columns["pump_hz"]
 
     def unit(self, name: str) -> str:
-        """Of a column."""
+        """The unit of the column `name`."""
         is_2d = self._dimension < 3
         if name.endswith("_error"):
             return "1"
@@ -76,7 +76,15 @@ class Spectrum(Tabular):
         return title, ["column", "peak", "unit", "pump (THz)"], rows
 
     def plot(self, *names: str, ax: Any = None) -> Any:
-        """The named columns, or else the powers. Returns the figure on rank 0, None elsewhere."""
+        """Columns against the pump frequency.
+
+        Args:
+            *names: Of the columns; by default the powers.
+            ax: Matplotlib axes to draw in, which only rank 0 needs.
+
+        Returns:
+            A matplotlib figure on rank 0, and None on the others.
+        """
         from qnm_fenicsx.plotting.curves import plot_spectrum
 
         return plot_spectrum(self, names, ax) if self._comm.rank == 0 else None

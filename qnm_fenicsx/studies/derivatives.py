@@ -25,11 +25,22 @@ COUPLED = 0.01  # a weaker coupling within a degenerate group changes no derivat
 def derivatives(
     modes: Modes, build: Callable[[float], Model], value: float, *, step: float | None = None
 ) -> Array:
-    """df/dp of each mode, in Hz per unit of p, with no new eigensolve.
+    """df/dp of each mode, with no new eigensolve.
 
-    `build(p)` makes the model for a parameter p, and `modes` are those of `build(value)`. The
-    parameter may set materials, the angle, a Bloch vector, thicknesses, the period, or the size and
-    place of shapes. The matrices are differenced over ± `step`, by default 1e-5 of `value`.
+    The parameter may set materials, the angle, a Bloch vector, thicknesses, the period, or the size
+    and place of shapes.
+
+    Args:
+        modes: Those of `build(value)`.
+        build: A function from the parameter to a `Model`.
+        value: The parameter, in any unit.
+        step: Over which the matrices are differenced, both ways; by default 1e-5 of `value`.
+
+    Returns:
+        A complex array, in Hz per unit of the parameter.
+
+    Raises:
+        InputError: If the parameter changes a shape's form, or the modes are of another model.
     """
     if step is None and real("value", value) == 0:
         raise InputError("at a value of 0, give the step: a small change of the parameter")

@@ -30,10 +30,16 @@ LOWER_Q = 0.8  # without loss, Q rises; this leaves room for a shift in frequenc
 
 @one_thread()
 def split_q(modes: Modes) -> Modes:
-    """The physical modes, with the columns q_radiative and q_resistive.
+    """Split each Q into its radiative and its resistive part.
 
     As in the paper, q_radiative is the Q of the same mode with all material loss removed, here on
     the same mesh; 1 / q_resistive is what remains of 1 / Q.
+
+    Args:
+        modes: From `Model.modes`.
+
+    Returns:
+        The physical `Modes`, with the columns q_radiative and q_resistive.
     """
     modes, problem = modes.physical, modes.mode_set.problem
     radiative = np.full(len(modes), np.nan)
@@ -68,6 +74,14 @@ def coupled_mode_spectrum(model: Model, frequencies: ArrayLike, near: float) -> 
     The mode's energy is |a|² / 4. It decays at the rates that `split_q` gives, and its coupling to
     the light is its overlap with the background wave at resonance. Of a degenerate group, it is the
     combination that the light drives.
+
+    Args:
+        model: Lit by a plane wave.
+        frequencies: Of the pump, in Hz.
+        near: In Hz: the mode nearest to it is taken.
+
+    Returns:
+        A `Spectrum`.
     """
     model.validate(frequencies)
     if not isinstance(light := model.light, PlaneWave) or model.bloch_vector is not None:

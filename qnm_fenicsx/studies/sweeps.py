@@ -29,9 +29,15 @@ DEGENERATE = 1e-3  # coarse 3D meshes split a degenerate pair by up to this shar
 def sweep[T](
     build: Callable[[Any], Model], values: Sequence[Any], measure: Callable[[Model], T]
 ) -> list[T]:
-    """`measure(build(value))` for each value, on every rank. It must return plain data.
+    """Measure a model for each value. Small models run side by side, one on each rank.
 
-    Small models run side by side, one on each rank.
+    Args:
+        build: A function from the parameter to a `Model`.
+        values: Of the parameter.
+        measure: A function from a `Model` to plain data, such as arrays.
+
+    Returns:
+        The list of `measure(build(value))`, on every rank.
     """
     if not len(values):
         raise InputError("values is empty: there is nothing to sweep")
@@ -79,7 +85,16 @@ class Branches(Tabular):
 def follow_modes(
     build: Callable[[Any], Model], values: Sequence[float], near: Sequence[float] | None = None
 ) -> Branches:
-    """Follow by their fields the first model's physical modes, or those nearest to `near`."""
+    """Follow modes through a sweep by the overlap of their fields.
+
+    Args:
+        build: A function from the parameter to a `Model`.
+        values: Of the parameter, in small steps.
+        near: Frequencies in Hz, of the first model's modes to follow; by default all physical ones.
+
+    Returns:
+        `Branches`.
+    """
     if not len(values):
         raise InputError("values is empty: there is nothing to sweep")
     first = build(values[0])

@@ -41,13 +41,23 @@ def tune(
     tolerance: float = 0.01,
     most_steps: int = 12,
 ) -> Tuning:
-    """Change the parameter(s) of `build` until the mode that starts `near` a frequency meets
+    """Change parameters until a mode meets some goals. Give as many parameters as goals.
 
-    frequency: its real part is this one;
-    critical_coupling: it radiates as fast as it absorbs;
-    double_resonance: the mode nearest to this harmonic of it, 2 or 3, lies on that harmonic.
+    Args:
+        build: A function from the parameters to a `Model`.
+        start: The first value of the parameter, or a list of them.
+        near: The mode's frequency at the start, in Hz.
+        frequency: The goal that its real part is this, in Hz.
+        critical_coupling: The goal that it radiates as fast as it absorbs.
+        double_resonance: 2 or 3: the goal that the mode nearest to that harmonic lies on it.
+        tolerance: In half-widths of the narrowest line.
+        most_steps: Of Newton's method.
 
-    Give as many parameters as goals. `tolerance` is in half-widths of the narrowest line.
+    Returns:
+        A `Tuning`.
+
+    Raises:
+        SolveError: If the goals are not met in that many steps.
     """
     values, is_single = np.atleast_1d(np.asarray(start, dtype=float)).copy(), np.ndim(start) == 0
     goals = (frequency is not None) + bool(critical_coupling) + (double_resonance is not None)

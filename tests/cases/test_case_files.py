@@ -110,7 +110,9 @@ def test_a_fault_is_named(read, old, new, words):
 
 def test_options(read):
     case = read(
-        edited(('["7.40 THz", "7.53 THz"]', '"7.46 THz"'), ("points = 521", "depletion = true"))
+        edited(
+            ('["7.40 THz", "7.53 THz"]', '"7.46 THz"'), ("points = 521", ""), ("= false", "= true")
+        )
         + 'direction = "Down"\n[mesh]\ntolerance = 1e-3\nmax_size = "1 um"\nmirrors = {x = "PEC"}\n'
         + '[solver]\nmax_memory = "2 GB"\npetsc = { mat_mumps_icntl_14 = 50 }\n[modes]\nmin_q = 20'
     )
@@ -212,7 +214,7 @@ def test_materials_keep_their_data_unless_a_fit_key_is_given(read, tmp_path):
     assert materials["glass"].permittivity(10 * THz) == pytest.approx(1.45**2)
     law = qnm.kubo_graphene(0.3 * eV, 40 * ps, 300)
     assert materials["graphene"].conductivity(9 * THz) == pytest.approx(law(9 * THz), rel=1e-14)
-    assert materials["graphene"].fit.error < 1e-4
+    assert materials["graphene"].fit.error < 4e-7
     asked = read(edited(*fitted, ("temperature", "tolerance = 0.01\ntemperature"))).materials
     assert asked["graphene"].valid_band == pytest.approx((7.4 * THz, 22.59 * THz))
     assert (len(asked["graphene"].poles), asked["graphene"].sigma3) == (1, 1.2e-18j)

@@ -34,23 +34,23 @@ def plasmonic_crystal():
     period = 149.6 * nm
     modes = example("plasmonic-crystal").model().modes().physical
     scaled = modes.frequencies / from_wavelength(period)
-    yield relative("plasmonic crystal: frequency", scaled, 0.2310737 + 0.00014401j, 1e-5)
+    yield relative("plasmonic crystal: frequency", scaled, 0.2310737 + 0.00014401j, 4e-7)
     yield relative(
-        "plasmonic crystal: normalised Hz", abs(modes[0].magnetic((0, 0))[2]) * period, 505.07, 1e-3
+        "plasmonic crystal: normalised Hz", abs(modes[0].magnetic((0, 0))[2]) * period, 505.07, 4e-5
     )
 
 
 def groove_grating():
     """Gras, Yan and Lalanne, Opt. Lett. 44, 3494 (2019); the values are recomputed ones."""
     found = example("groove-grating").model().modes().physical.frequencies / THz
-    yield relative("grooves in gold: Re f", found.real, [417.875, 635.55], 3e-4)
-    yield relative("grooves in gold: Im f", found.imag, [22.90, 2.249], 1e-2)
+    yield relative("grooves in gold: Re f", found.real, [417.875, 635.55], 9e-5)
+    yield relative("grooves in gold: Im f", found.imag, [22.90, 2.249], 5e-4)
 
 
 def dielectric_cylinder():
     model = wire_model(qnm.Medium(index=3), 200 * nm, qnm.PlaneWave("TE"), (380 * THz, 410 * THz))
     wavelengths = from_wavelength(model.modes().physical.frequencies) / nm
-    yield relative("cylinder, TE order 3, twice", wavelengths, [760.686648 - 7.947711j] * 2, 1e-6)
+    yield relative("cylinder, TE order 3, twice", wavelengths, [760.686648 - 7.947711j] * 2, 4e-7)
 
 
 def gold_wire():
@@ -61,7 +61,7 @@ def gold_wire():
     found = [
         spectrum[f"cross_section_{part}"][0] / (100 * nm) for part in ("absorbed", "scattered")
     ]
-    yield relative("gold wire: cross-sections", found, [0.9089500, 0.8018061], 1e-4)
+    yield relative("gold wire: cross-sections", found, [0.9089500, 0.8018061], 2e-6)
 
 
 def magnetic_wire():
@@ -76,7 +76,7 @@ def magnetic_wire():
             [spectrum[f"cross_section_{part}"] for part in ("absorbed", "scattered")]
         )
         yield relative(
-            f"lossy magnetic wire, {polarization}: cross-sections", found, expected, 1e-4
+            f"lossy magnetic wire, {polarization}: cross-sections", found, expected, 3e-6
         )
 
 
@@ -98,13 +98,13 @@ def gyrotropic_wire():
     model = wire_model(qnm.Medium(epsilon=tensor), radius, qnm.PlaneWave(), pumps[[0, -1]])
     modes = model.modes().physical
     expected = sorted((exact.mode(order, 385 * THz) for order in (2, -2)), key=np.real)
-    yield relative("gyrotropic wire: orders ±2", nearest(modes, expected), expected, 2e-6)
+    yield relative("gyrotropic wire: orders ±2", nearest(modes, expected), expected, 2e-7)
     yield Row(
-        "gyrotropic wire: biorthonormal", np.abs(modes.overlaps() - np.eye(len(modes))).max(), 1e-8
+        "gyrotropic wire: biorthonormal", np.abs(modes.overlaps() - np.eye(len(modes))).max(), 1e-9
     )
     powers = [exact.powers(f).scattered for f in pumps]
     yield relative(
-        "gyrotropic wire: scattering", model.spectrum(pumps)["p_scattered"], powers, 1e-4
+        "gyrotropic wire: scattering", model.spectrum(pumps)["p_scattered"], powers, 3e-6
     )
     yield against_full_wave("gyrotropic wire", model, pumps, every=4)
 
@@ -140,7 +140,7 @@ def grating(material, polarization, harmonic, sheets=()):
 def te_grating():
     model, pumps = grating(qnm.Medium(index=2.4), "TE", 3, [qnm.Sheet(sigma=6.1e-5, sigma3=1e-23j)])
     yield against_full_wave("asymmetric TE grating at 30°", model, pumps, every=6, harmonic=3)
-    yield balance("asymmetric TE grating at 30°", model.spectrum(pumps), 1e-4)
+    yield balance("asymmetric TE grating at 30°", model.spectrum(pumps), 3e-6)
 
 
 def second_harmonic_grating():
@@ -161,13 +161,13 @@ def dipole_beside_wire():
         "dipole by the coated wire: Purcell factor",
         model.spectrum(pumps)["purcell"],
         [exact.purcell(f) for f in pumps],
-        1e-3,
+        7e-6,
     )
     yield relative(
         "dipole by the coated wire: far field",
         model.far_field(6.1 * THz, angles),
         exact.pattern(6.1 * THz, angles),
-        1e-3,
+        9e-6,
     )
 
 

@@ -91,7 +91,7 @@ def metasurface_angles():
     frequencies, factors = np.transpose(list(printed.values()), (1, 0, 2))
     name = "metasurface at 0°, 20° and 40°, modes 2 to 5"
     yield relative(f"{name}: Re f", branches.frequencies.real / THz, frequencies, 2e-6)
-    yield relative(f"{name}: Q", branches.q, factors, 1e-3)
+    yield relative(f"{name}: Q", branches.q, factors, 3e-4)
     for angle, expected in ((0, 7.448129 + 0.022705j), (20, 7.448472 + 0.018019j)):
         modes = metasurface(19.5 * um, angle * deg).modes()
         yield from mode_rows(f"19.5 µm of glass at {angle}°", modes, np.array([expected * THz]))
@@ -102,8 +102,8 @@ def metasurface_angles():
 
 def strip_q_split():
     columns = qnm.split_q(example("strip").model(band=(22.4 * THz, 22.6 * THz)).modes()).columns
-    yield relative("strip, mode 25: radiative Q", columns["q_radiative"], 89748, 5e-3)
-    yield relative("strip, mode 25: resistive Q", columns["q_resistive"], 5658, 5e-3)
+    yield relative("strip, mode 25: radiative Q", columns["q_radiative"], 89748, 1e-5)
+    yield relative("strip, mode 25: resistive Q", columns["q_resistive"], 5658, 2e-5)
 
 
 def pure_sum(tops=(24, 27, 30)):

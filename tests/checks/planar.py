@@ -25,7 +25,7 @@ def slab_modes():
     modes = model.modes().physical
     for name in ("TM", "TE"):
         found = modes.frequencies[modes.columns["polarization"] == name] / per_micron
-        yield relative(f"slab: 4 {name} modes", found, expected, 1e-6)
+        yield relative(f"slab: 4 {name} modes", found, expected, 3e-8)
 
 
 def universal_sheet():

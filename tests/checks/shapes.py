@@ -56,10 +56,10 @@ def conducting_cylinder():
     ):
         model = qnm.Model(structure, qnm.PlaneWave(name, intensity=1), band=(F, F))
         found, expected = model.spectrum(F)["p_scattered"], 2 * um / pi * np.sum(abs(ratios) ** 2)
-        yield relative(f"pec cylinder, {name}: cross-section", found, expected, 1e-5)
+        yield relative(f"pec cylinder, {name}: cross-section", found, expected, 3e-6)
         pattern = um / pi**2 * abs(np.exp(1j * np.outer(angles + pi / 2, orders)) @ ratios) ** 2
         yield relative(
-            f"pec cylinder, {name}: far field", model.far_field(F, angles), pattern, 1e-4
+            f"pec cylinder, {name}: far field", model.far_field(F, angles), pattern, 6e-6
         )
 
 
@@ -92,7 +92,7 @@ def hexagonal_crystal():
     skew = qnm.Crystal(lattice=[(a / 2, sqrt(3) * a / 2), (-a / 2, sqrt(3) * a / 2)])
     found = [modes(skew, [(0, 0)], vector - (0, n * 2 * pi / sqrt(3) / a)) for n in (0, 1)]
     double = modes(qnm.Crystal(period=(a, sqrt(3) * a)), [(0, 0), (a / 2, sqrt(3) * a / 2)], vector)
-    yield relative("hexagonal crystal: modes", np.sort(np.concatenate(found)), double, 1e-6)
+    yield relative("hexagonal crystal: modes", np.sort(np.concatenate(found)), double, 9e-9)
 
 
 def hexagonal_array(mesh=None, tolerance=2e-3):

@@ -76,7 +76,7 @@ def test_sharp_poles_enter_the_band_only_for_a_line_in_the_data(tabulate):
     sheet = tabulate(sigma, dense, "sigma1 (S),sigma2 (S)").fit(dense[[0, -1]])
     [pole] = sheet.poles
     assert (sheet.sigma, pole.weight, pole.resonance, pole.damping) == pytest.approx(
-        (1e-5, 1e10, 450 * THz, 10 * THz), rel=1e-4
+        (1e-5, 1e10, 450 * THz, 10 * THz), rel=1e-11
     )
 
 

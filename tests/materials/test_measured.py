@@ -56,7 +56,7 @@ def test_a_film_across_its_phonon_has_the_values_of_its_rows(table, polarization
     exact = stack.Stack(1, [stack.Layer(POLAR, 300 * nm)], 1.45**2)
     kind = {"p": "TM", "s": "TE"}[polarization]
     expected = [layered.multilayer(exact, f, 45 * deg, kind) for f in pumps]
-    assert found == pytest.approx(np.array(expected), abs=1e-8)
+    assert found == pytest.approx(np.array(expected), abs=1e-11)
 
 
 def test_between_rows_there_is_no_overshoot_and_no_gain(table):
@@ -75,7 +75,7 @@ def test_pump_and_harmonic_each_see_their_own_values(table):
         layered.slab_harmonic(3, f, 1e8, 2.5e-19, semiconductor, 600 * nm, below=1.45**2).reflected
         for f in pumps
     ]
-    assert spectrum["p_reflected_3"] / (50 * nm) == pytest.approx(expected, rel=1e-5)
+    assert spectrum["p_reflected_3"] / (50 * nm) == pytest.approx(expected, rel=2e-9)
     assert not spectrum["p_absorbed"].any()
 
 
@@ -142,7 +142,7 @@ def test_a_fit_of_smooth_noisy_data_has_no_line_and_no_gain(table, seed):
 def test_a_line_in_the_data_is_found_and_continues_off_the_axis(table):
     silica = table(POLAR, 800 * PER_CM, 1400 * PER_CM)
     f = np.array([950, 1200]) * PER_CM * (1 + 0.04j)
-    assert silica.permittivity(f) == pytest.approx(POLAR(f), rel=1e-3)
+    assert silica.permittivity(f) == pytest.approx(POLAR(f), rel=3e-4)
 
 
 def test_modes_outside_the_cluster_of_a_resonance_are_listed():
@@ -157,7 +157,7 @@ def test_modes_outside_the_cluster_of_a_resonance_are_listed():
     exact = wire.Wire(250 * nm, common.lorentz(100 * THz, 20 * THz, 300 * THz, 6))
     for order, guess in ((2, 258), (2, 333)):
         expected = exact.mode(order, (guess + 10j) * THz, "TE")
-        assert modes.nearest(expected).frequency == pytest.approx(expected, rel=1e-4)
+        assert modes.nearest(expected).frequency == pytest.approx(expected, rel=2e-6)
     assert "incomplete" in repr(modes)
 
 
@@ -173,7 +173,7 @@ def test_a_spectrum_is_right_whatever_its_search_for_modes_finds(table, monkeypa
         monkeypatch.setattr(search, "SPARE_FACTORISATIONS", spare)
         monkeypatch.setattr(search, "QUICK_WORK", 1e5 * spare)
         spectrum = replace(model).spectrum(pumps)
-        assert spectrum["p_absorbed"][::13] == pytest.approx(expected, rel=3e-4)
+        assert spectrum["p_absorbed"][::13] == pytest.approx(expected, rel=2e-6)
         assert "model.modes()" in spectrum.modes.notes[-1]
         assert bool(len(spectrum.modes)) == bool(spare)
 
@@ -185,7 +185,7 @@ def test_the_angle_is_fixed_in_a_dispersive_prism(table):
     exact = stack.Stack(CROWN.permittivity, [stack.Layer(METAL, 50 * nm)], 1.0)
     expected = [layered.multilayer(exact, f, 43 * deg) for f in pumps]
     with expecting("depend on the PML"):
-        assert shares(model.spectrum(pumps)) == pytest.approx(np.array(expected), abs=1e-5)
+        assert shares(model.spectrum(pumps)) == pytest.approx(np.array(expected), abs=8e-8)
 
 
 def test_strips_under_a_prism_keep_the_pumps_angle_for_their_harmonic():
@@ -200,9 +200,9 @@ def test_strips_under_a_prism_keep_the_pumps_angle_for_their_harmonic():
     exact = strip.Strip(3 * um, common.graphene(0.3, 1e-12), stack.Stack(law), 6 * um, 25 * deg)
     found, expected = model.third_harmonic(pumps), exact.spectrum(pumps, 1e3, 1e-18j)
     for name in ("p_absorbed", "p_reflected_3", "p_transmitted_3"):
-        assert found[name] == pytest.approx(expected[name], rel=1e-4, abs=0)
+        assert found[name] == pytest.approx(expected[name], rel=5e-5, abs=0)
     (mode,) = model.modes(pumps[[0, -1]]).physical
-    assert mode.frequency == pytest.approx(exact.mode(1, mode.frequency), rel=1e-5)
+    assert mode.frequency == pytest.approx(exact.mode(1, mode.frequency), rel=8e-7)
 
 
 def test_an_absorbing_upper_half_space_is_refused():
@@ -220,7 +220,7 @@ def test_a_bare_wafer_of_lossy_silicon(oxide, period):
     exact = stack.Stack(1, [stack.Layer(1.45**2, oxide * nm)], below)
     expected = [layered.multilayer(exact, f) for f in pumps]
     assert shares(model.spectrum(pumps, method="full-wave")) == pytest.approx(
-        np.array(expected), abs=1e-6
+        np.array(expected), abs=1e-11
     )
 
 
@@ -235,7 +235,7 @@ def test_a_uniaxial_film_is_part_of_the_background(table, polarization):
     film = qnm.Rectangle((300 * nm, 300 * nm), crystal, center=(0, 150 * nm))
     drawn = replace(layer, structure=qnm.Structure(qnm.Stack(below=GLASS, period=300 * nm), [film]))
     first, second = (model.spectrum(pumps, method="full-wave") for model in (layer, drawn))
-    assert shares(first) == pytest.approx(shares(second), abs=1e-6)
+    assert shares(first) == pytest.approx(shares(second), abs=2e-7)
     assert not first["truncation_error"].any()
 
 
@@ -281,17 +281,17 @@ def test_the_kubo_law_serves_modes_and_their_derivatives():
     modes = build(0.3).modes().physical
     assert modes.frequencies == pytest.approx([exact(0.3)], rel=1e-5)
     slope = (exact(0.301) - exact(0.299)) / 0.002
-    assert qnm.derivatives(modes, build, 0.3) == pytest.approx([slope], rel=1e-4)
+    assert qnm.derivatives(modes, build, 0.3) == pytest.approx([slope], rel=3e-5)
     assert qnm.split_q(modes).columns["q_radiative"] > modes.q
 
 
 @pytest.mark.parametrize("kelvin", [0, 300])
 def test_graphene_from_its_carriers_has_their_dc_conductivity(kelvin):
     sheet = qnm.Graphene.from_carriers(-1e13 / cm**2, 2000 * cm**2, kelvin)
-    assert sheet.conductivity(1e3) == pytest.approx(constants.e * 1e17 * 0.2, rel=1e-6)
+    assert sheet.conductivity(1e3) == pytest.approx(constants.e * 1e17 * 0.2, rel=7e-8)
     assert sheet.fermi_level / eV == pytest.approx(-0.3689 + 0.003 * bool(kelvin), abs=1e-4)
     kubo = qnm.kubo_graphene(temperature=kelvin, carrier_density=1e17, mobility=0.2)
-    assert kubo(1 * THz) == pytest.approx(sheet.conductivity(1 * THz), rel=1e-2)
+    assert kubo(1 * THz) == pytest.approx(sheet.conductivity(1 * THz), rel=1e-3)
     with pytest.raises(qnm.InputError, match=r"write 1e\+13 / cm\*\*2"):
         qnm.Graphene.from_carriers(1e13, 0.2)
 
@@ -304,7 +304,7 @@ def test_materials_by_name():
     assert gold(from_wavelength(659.5 * nm)) == pytest.approx((0.14 - 3.697j) ** 2, rel=1e-12)
     assert pickle.loads(pickle.dumps(gold)).fit((4e14, 5e14)).chi3 == 2e-19
     assert qnm.material("N-BK7")(from_wavelength(587.56 * nm)).real ** 0.5 == pytest.approx(
-        1.5168, abs=1e-5
+        1.5168, abs=7e-7
     )
     for arguments, words in [
         (["Si"], "name a page: .*Franta-25C"),

@@ -38,7 +38,7 @@ def test_a_debye_term_gives_the_modes_and_the_radiative_q_of_the_series():
         return 12 * (1 + 0.1 / (1 + (frequency / (5 * THz)) ** 2))
 
     twin = wire.Wire(10 * um, real_part).mode(2, 5 * THz, "TE")
-    assert modes.columns["q_radiative"] == pytest.approx([twin.real / 2 / twin.imag] * 2, rel=1e-3)
+    assert modes.columns["q_radiative"] == pytest.approx([twin.real / 2 / twin.imag] * 2, rel=8e-6)
 
 
 def test_a_new_law_with_gain_is_refused():

@@ -71,7 +71,7 @@ def test_the_norm_is_the_papers_integral_of_e_h_and_j():
     sheet = (j * j_left) @ weights * 2 * um / sigma_0
 
     assert min(map(abs, (electric, magnetic, oblique, sheet))) > 1e-3
-    assert electric - magnetic + sheet - oblique == pytest.approx(1, abs=1e-6)
+    assert electric - magnetic + sheet - oblique == pytest.approx(1, abs=2e-8)
 
 
 def test_the_harmonics_amplitude_at_oblique_te_is_the_residue_of_full_wave_solves():
@@ -92,7 +92,7 @@ def test_the_harmonics_amplitude_at_oblique_te_is_the_residue_of_full_wave_solve
         return Polynomial.fit(harmonics, values * (harmonics - mode.frequency), 7)(mode.frequency)
 
     expansion = a * spectrum.modes[number].electric(point)[2]
-    assert residue(expansion) == pytest.approx(residue(direct), rel=1e-5, abs=0)
+    assert residue(expansion) == pytest.approx(residue(direct), rel=1e-6, abs=0)
 
 
 def test_slepc_finds_the_same_mode_and_its_current_in_the_block_system():
@@ -111,7 +111,7 @@ def test_slepc_finds_the_same_mode_and_its_current_in_the_block_system():
     assert solver.getEigenpair(0, vector) == pytest.approx(k, rel=1e-9)
     field, _, _, _, current = (vector.array[i.array] for i in system.matrices[0].getNestISs()[0])
     sheet = problem.operator.terms[-1]
-    assert (k - sheet.law.poles[0]) * current == pytest.approx(field[sheet.support], rel=1e-6)
+    assert (k - sheet.law.poles[0]) * current == pytest.approx(field[sheet.support], rel=1e-9)
 
 
 @pytest.mark.parametrize(

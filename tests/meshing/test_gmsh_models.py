@@ -59,7 +59,7 @@ def test_every_form_of_one_model_gives_the_same_modes(geo, session):
         wire(meshed(source, *form)).modes().frequencies for form in ((2.2, 0), (4.1, 0), (4.1, 1))
     ]
     found.append(wire(gmsh.model).modes().frequencies)
-    assert np.array(found) == pytest.approx(np.tile(found[0], (4, 1)), rel=1e-9, abs=0)
+    assert np.array(found) == pytest.approx(np.tile(found[0], (4, 1)), rel=1e-11, abs=0)
     assert found[0] == pytest.approx(expected, rel=2e-6, abs=0)
     model = wire(source)
     assert model.modes().frequencies == pytest.approx(expected, rel=2e-6, abs=0)
@@ -72,7 +72,7 @@ def test_every_form_of_one_model_gives_the_same_modes(geo, session):
 def test_a_periodic_geo_file_is_tied_graded_and_continued_by_the_stack(geo):
     model = cell(geo(CELL))
     assert model.modes().physical.frequencies == pytest.approx(
-        [METASURFACE.mode(3)], rel=2e-6, abs=0
+        [METASURFACE.mode(3)], rel=8e-7, abs=0
     )
     spectrum = model.spectrum(7.47 * THz)
     assert spectrum["p_reflected"][0] == pytest.approx(

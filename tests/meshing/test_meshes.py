@@ -33,7 +33,7 @@ def amounts(shapes, period=None):
     assert not (cells.outer_facets & ~np.any(on_box, axis=0)).any()
     points, weights = basix.make_quadrature(cell_type(dimension), 6)
     volume = np.sum(np.abs(np.linalg.det(cells.jacobians(points)) @ weights))
-    assert volume == pytest.approx(np.prod(np.ptp(cells.bounds, axis=0)), rel=1e-9, abs=0)
+    assert volume == pytest.approx(np.prod(np.ptp(cells.bounds, axis=0)), rel=1e-11, abs=0)
     assert weights.sum() == pytest.approx(1 / factorial(dimension))
     return [
         sum(
@@ -82,12 +82,12 @@ def test_a_shape_has_its_volume_and_area(shape, expected):
 def test_a_wire_is_whole_wherever_it_lies_in_its_cell(x, y, radius):
     circle = qnm.Circle(radius * 100 * nm, BODY, center=(x * 100 * nm, y * 100 * nm), coating=SHEET)
     expected = (pi * radius**2 / 100, 2 * pi * radius / 10)
-    assert amounts([circle], period=4 * um) == pytest.approx(expected, rel=5e-3, abs=0)
+    assert amounts([circle], period=4 * um) == pytest.approx(expected, rel=5e-5, abs=0)
 
 
 def test_a_patch_may_cross_the_corner_of_its_cell():
     disk = qnm.Disk(1 * um, SHEET, center=(1.7 * um, 1.2 * um))
-    assert amounts([disk], period=(4 * um, 3 * um)) == pytest.approx((0, pi), rel=5e-3, abs=0)
+    assert amounts([disk], period=(4 * um, 3 * um)) == pytest.approx((0, pi), rel=2e-6, abs=0)
 
 
 def test_a_later_shape_covers_an_earlier_one():
@@ -107,7 +107,7 @@ def test_the_unit_of_the_input_does_not_show():
         5000 * nm, units.from_wavelength(np.array([42827.49, 37474.06]) * nm)
     )
     assert len(in_terahertz) == 1
-    assert in_nanometres == pytest.approx(in_terahertz, rel=1e-9, abs=0)
+    assert in_nanometres == pytest.approx(in_terahertz, rel=1e-11, abs=0)
 
 
 def test_the_constants_are_scipys():
@@ -119,7 +119,7 @@ def test_the_constants_are_scipys():
         units.BOLTZMANN,
     )
     theirs = constants.c, constants.epsilon_0, constants.e, constants.h, constants.k
-    assert ours == pytest.approx(theirs, rel=1e-9, abs=0)
+    assert ours == pytest.approx(theirs, rel=1e-11, abs=0)
 
 
 @pytest.mark.parametrize("degree", range(1, 17))

@@ -41,7 +41,7 @@ def test_a_hexagonal_array_equals_its_rectangular_cell():
 def test_the_box_of_a_lattice_repeats_as_the_lattice_does(vectors):
     lattice = Lattice.of(None, vectors, 2)
     numbers = lattice.steps @ np.linalg.inv(vectors)
-    assert numbers == pytest.approx(np.rint(numbers), abs=1e-9)
+    assert numbers == pytest.approx(np.rint(numbers), abs=1e-11)
     assert np.prod(lattice.periods) == pytest.approx(abs(np.linalg.det(vectors)))
 
 
@@ -63,7 +63,7 @@ def test_a_well_rounded_bar_rests_on_its_substrate():
     bar = qnm.Rectangle((100 * nm, 140 * nm), BODY, corner_radius=46 * nm, center=(0, 70 * nm))
     grid = at(100 * THz, qnm.Structure(qnm.Stack(below=GLASS), [bar]), qnm.PlaneWave()).stages.grid
     area = shapes.measures(grid.cells, 2, -9)[0] * (grid.unit / nm) ** 2
-    assert area == pytest.approx(100 * 140 - (4 - np.pi) * 46**2, rel=1e-4)
+    assert area == pytest.approx(100 * 140 - (4 - np.pi) * 46**2, rel=2e-8)
 
 
 @pytest.mark.parametrize("turns", [0, 1])
@@ -89,7 +89,7 @@ def test_slits_in_a_sheet_equal_the_ribbons_between_them():
     model = at(7 * THz, qnm.Structure(around, [qnm.Strip(1 * um, qnm.hole)]), qnm.PlaneWave())
     exact = strip.Strip(2 * um, common.graphene(0.4, 0.5e-12), stack.Stack(below=1.45**2), 3 * um)
     expected = exact.powers(7 * THz).absorbed
-    assert model.spectrum(7 * THz)["p_absorbed"] == pytest.approx([expected], rel=2e-5, abs=0)
+    assert model.spectrum(7 * THz)["p_absorbed"] == pytest.approx([expected], rel=8e-6, abs=0)
 
 
 @pytest.mark.parametrize("polarization", ["TM", "TE"])
@@ -102,7 +102,7 @@ def test_a_groove_in_pec_equals_a_ridge_on_it(polarization):
     first, second = (at(F, s, light).spectrum(F) for s in (cut, qnm.Structure(filled, [ridge])))
     for name in ("p_absorbed", "p_reflected_order_0", "p_reflected_order_-1"):
         assert first[name] == pytest.approx(second[name], rel=5e-5, abs=0)
-    assert balance("", first, 2e-5).holds
+    assert balance("", first, 1e-6).holds
 
 
 def test_a_conductor_on_a_lossy_substrate_scatters_as_a_good_metal_does():
@@ -114,7 +114,7 @@ def test_a_conductor_on_a_lossy_substrate_scatters_as_a_good_metal_does():
 
     # The metal's difference falls as its skin depth.
     limit = 2 * scattered(qnm.Medium(epsilon=-4e4)) - scattered(qnm.Medium(epsilon=-1e4))
-    assert scattered(qnm.pec) == pytest.approx(limit, rel=2e-3, abs=0)
+    assert scattered(qnm.pec) == pytest.approx(limit, rel=7e-4, abs=0)
 
 
 def test_a_bare_stack_needs_neither_a_period_nor_a_shape():
@@ -128,7 +128,7 @@ def test_a_bare_stack_needs_neither_a_period_nor_a_shape():
     assert shares(spectrum)[0] == pytest.approx(layered.multilayer(exact, F, 60 * deg), abs=1e-11)
     assert (spectrum["p_incident"][0], spectrum.unit("p_incident")) == (pytest.approx(5), "W/m^2")
     purcell = replace(model, light=qnm.Dipole((0, 30 * nm), (1, 0, 0))).spectrum(F)["purcell"]
-    assert purcell == pytest.approx([emitter.purcell_factor(exact, F, 30 * nm, 0)], rel=2e-5)
+    assert purcell == pytest.approx([emitter.purcell_factor(exact, F, 30 * nm, 0)], rel=5e-6)
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ from qnm_fenicsx.units import THz, deg, eV, from_wavelength, nm, um
 def test_left_and_right_modes_are_biorthonormal_without_a_mirror():
     modes = replace(lopsided_cell(), band=(3 * THz, 12 * THz)).modes().physical
     assert len(modes) >= 4
-    assert np.abs(modes.overlaps() - np.eye(len(modes))).max() < 1e-8
+    assert np.abs(modes.overlaps() - np.eye(len(modes))).max() < 2e-9
     point = (1 * um, 3 * um)
     assert np.abs(modes[0].left.electric(point)[:2] / modes[0].electric(point)[:2] - 1).min() > 0.05
 
@@ -42,7 +42,7 @@ def test_mirrored_left_modes_are_those_of_transposed_solves(posed, monkeypatch):
     monkeypatch.setattr(type(model.problem), "is_reversible", False)
     solved = replace(model).modes().physical
     assert len(solved) > 0
-    assert mirrored.frequencies == pytest.approx(solved.frequencies, rel=1e-10, abs=0)
+    assert mirrored.frequencies == pytest.approx(solved.frequencies, rel=1e-11, abs=0)
     for ours, theirs in zip(mirrored, solved, strict=True):
         expected = theirs.left.electric(point)
         assert ours.left.electric(point) == pytest.approx(expected, abs=1e-7 * abs(expected).max())
@@ -99,7 +99,7 @@ def test_the_norm_is_the_papers_integral():
     )
     sigma, step = common.graphene(0.3, 40e-12), 1e-5 * mode.frequency
     slope = (sigma(mode.frequency + step) - sigma(mode.frequency - step)) / (4 * np.pi * step)
-    assert abs(bulk - 1j * slope * along - 1) < 1e-5
+    assert abs(bulk - 1j * slope * along - 1) < 1e-6
     assert abs(bulk - 1) > 0.4
 
 
@@ -115,7 +115,7 @@ def test_the_amplitudes_are_the_papers():
         current @ weights * 2.5 * um * background / (2 * np.pi * (mode.frequency - 7.47 * THz))
     )
     found = spectrum["re_a_mode_0"] + 1j * spectrum["im_a_mode_0"]
-    assert found == pytest.approx([expected], rel=1e-3, abs=0)
+    assert found == pytest.approx([expected], rel=3e-5, abs=0)
     assert spectrum["share_remainder"][0] < 0.1 < 0.9 < spectrum["share_mode_0"][0]
 
 
@@ -145,20 +145,20 @@ def test_solving_even_and_odd_fields_apart_loses_no_mode():
     model = example("coated-wire").model(band=(4 * THz, 13 * THz))
     whole = replace(model, mesh=qnm.MeshOptions(use_symmetry=False)).modes()
     assert len(whole) == 8
-    assert whole.frequencies == pytest.approx(model.modes().frequencies, rel=2e-6, abs=0)
-    assert np.abs(whole.overlaps() - np.eye(8)).max() < 1e-8
+    assert whole.frequencies == pytest.approx(model.modes().frequencies, rel=1e-6, abs=0)
+    assert np.abs(whole.overlaps() - np.eye(8)).max() < 1e-9
 
 
 def test_a_chosen_mirror_gives_that_half_of_the_modes_and_the_same_spectrum():
     model = example("strip").model(band=(5 * THz, 9 * THz))
     half = replace(model, mesh=qnm.MeshOptions(mirrors={"x": "pec"}))
     (mode,), whole = half.modes(), model.modes().nearest(7.46 * THz)
-    assert mode.frequency == pytest.approx(whole.frequency, rel=1e-6, abs=0)
+    assert mode.frequency == pytest.approx(whole.frequency, rel=1e-11, abs=0)
     point = (-1.3 * um, 0.2 * um)
-    assert mode.electric(point) ** 2 == pytest.approx(whole.electric(point) ** 2, rel=1e-3, abs=0)
+    assert mode.electric(point) ** 2 == pytest.approx(whole.electric(point) ** 2, rel=1e-11, abs=0)
     for name in ("p_absorbed", "p_scattered"):
         assert half.spectrum(7.47 * THz)[name] == pytest.approx(
-            model.spectrum(7.47 * THz)[name], rel=1e-3, abs=0
+            model.spectrum(7.47 * THz)[name], rel=1e-9, abs=0
         )
     with pytest.raises(qnm.InputError, match="symmetry of the mirrors"):
         replace(model, mesh=qnm.MeshOptions(mirrors={"x": "pmc"})).spectrum(7.47 * THz)
@@ -173,7 +173,7 @@ def test_exactly_degenerate_modes_are_all_found():
         structure, qnm.PlaneWave("TE"), band=(0.98 * expected, 1.02 * expected), mesh=mesh
     ).modes()
     assert modes.frequencies == pytest.approx([expected] * 8, rel=1e-9, abs=0)
-    assert np.abs(modes.overlaps() - np.eye(8)).max() < 1e-8
+    assert np.abs(modes.overlaps() - np.eye(8)).max() < 1e-11
 
 
 def test_a_strip_may_cross_the_edge_of_its_cell():
@@ -183,7 +183,7 @@ def test_a_strip_may_cross_the_edge_of_its_cell():
     shape = qnm.Strip(5 * um, graphene(-0.3), center=(3.1 * um, 0))
     structure = qnm.Structure(qnm.Stack(below=GLASS, period=8 * um), [shape])
     modes = qnm.Model(structure, qnm.PlaneWave(angle=0.3), band=(5 * THz, 8 * THz)).modes().physical
-    assert modes.frequencies == pytest.approx([exact.mode(2), exact.mode(3)], rel=2e-6, abs=0)
+    assert modes.frequencies == pytest.approx([exact.mode(2), exact.mode(3)], rel=8e-7, abs=0)
 
 
 def test_a_strongly_damped_sheet_is_taken_at_the_complex_frequency():
@@ -201,7 +201,7 @@ def test_a_strongly_damped_sheet_is_taken_at_the_complex_frequency():
     expected = optimize.newton(dispersion, 9 + 1j) * THz
     assert expected.imag > 0.1 * expected.real
     modes = qnm.Model(structure, band=(0.9 * expected.real, 1.1 * expected.real), min_q=2).modes()
-    assert modes.frequencies == pytest.approx([expected] * 2, rel=1e-6, abs=0)
+    assert modes.frequencies == pytest.approx([expected] * 2, rel=3e-9, abs=0)
 
 
 def test_a_lossless_mode_in_a_band_of_no_width_has_infinite_q():
@@ -211,7 +211,7 @@ def test_a_lossless_mode_in_a_band_of_no_width_has_infinite_q():
     expected = from_wavelength(2 * um)
     band = (expected * (1 - 1e-6), expected * (1 + 1e-6))
     (mode,) = qnm.Model(cavity, band=band, min_q=1e12).modes()
-    assert mode.frequency == pytest.approx(expected, rel=1e-6, abs=0)
+    assert mode.frequency == pytest.approx(expected, rel=1e-11, abs=0)
     assert mode.q == np.inf
 
 
@@ -233,7 +233,7 @@ def test_a_smooth_mode_beside_a_cusp_is_physical():
     structure = qnm.Structure(qnm.Stack(layers=layers, below=gold, period=300 * nm), [bar])
     model = qnm.Model(structure, band=(250 * THz, 400 * THz))
     modes, finer = model.modes(), replace(model, mesh=qnm.MeshOptions(refinement=1.5)).modes()
-    assert modes.frequencies == pytest.approx(finer.frequencies, rel=2e-6, abs=0)
+    assert modes.frequencies == pytest.approx(finer.frequencies, rel=5e-7, abs=0)
     assert {mode.kind for mode in modes} == {"qnm"}
 
 
@@ -253,7 +253,7 @@ def test_modes_near_a_material_pole_are_physical_only_if_resolved():
                     errors.append(abs(exact.mode(order, frequency, "TE") / frequency - 1))
                 except RuntimeError:
                     errors.append(np.inf)
-        assert np.nanmin(errors) < 1e-6
+        assert np.nanmin(errors) < 2e-7
 
 
 def test_a_band_may_pass_through_a_zero_of_epsilon():
@@ -283,7 +283,7 @@ def test_a_films_mode_beside_a_zero_of_epsilon_needs_few_solves(monkeypatch):
 
     expected = optimize.newton(dispersion, 240 + 13j) * THz
     modes = plasma_film((235 * THz, 260 * THz), 0.8).modes()
-    assert modes.frequencies == pytest.approx([expected], rel=2e-6, abs=0)
+    assert modes.frequencies == pytest.approx([expected], rel=5e-8, abs=0)
 
 
 def test_surface_plasmons_near_their_limit_come_with_a_warning():
@@ -298,7 +298,7 @@ def test_a_q_beyond_the_absorbers_reach_is_infinite_with_a_bound():
     modes = model.modes()
     finer = replace(model, mesh=qnm.MeshOptions(degree=7, accuracy=1e-10, margin=2 * um)).modes()
     exact = wire.Wire(1 * um, 3.5**2).mode(12, 211.66 * THz, "TE")
-    assert finer.q == pytest.approx([exact.real / (2 * exact.imag)] * 2, rel=0.01)
+    assert finer.q == pytest.approx([exact.real / (2 * exact.imag)] * 2, rel=2e-6)
     assert list(modes.q) == [np.inf] * 2
     assert (modes.columns["q_lower_bound"] > 1e7).all()
     assert (modes.columns["q_lower_bound"] < finer.q).all()
@@ -332,7 +332,7 @@ def test_a_fixed_bloch_vector_far_beyond_the_light_line():
 
     expected = optimize.newton(dispersion, 3.5 + 0.01j) * THz
     modes = qnm.Model(structure, band=(2 * THz, 6 * THz), bloch_vector=(along, 0)).modes().physical
-    assert modes.frequencies == pytest.approx([expected], rel=2e-6, abs=0)
+    assert modes.frequencies == pytest.approx([expected], rel=2e-7, abs=0)
 
 
 def test_the_mode_volume_gives_the_purcell_factor_on_resonance():
@@ -356,7 +356,7 @@ def test_a_cavity_in_a_periodic_conductor_keeps_its_walls(bloch_vector):
     band = (90 * THz, 260 * THz)
     modes = qnm.Model(structure, qnm.PlaneWave("TE"), band=band, bloch_vector=bloch_vector).modes()
     expected = constants.c * np.hypot([1, 2], 1 / 0.8) / (2.9 * um)
-    assert modes.frequencies == pytest.approx(expected, rel=2e-6, abs=0)
+    assert modes.frequencies == pytest.approx(expected, rel=1e-9, abs=0)
 
 
 def test_a_drude_law_near_the_interband_edge_warns():

@@ -136,7 +136,7 @@ def test_mirror_halves_are_unfolded_with_their_signs(tmp_path):
     figure = half.plot("Ey", part="imag")
     assert_shows(figure, points, half.electric(points * um)[:, 1].imag)
     interfaces = np.array(figure.axes[0].collections[0].get_segments())
-    assert np.abs(interfaces[..., 1]).max() < 1e-9
+    assert np.abs(interfaces[..., 1]).max() < 1e-11
     half.export(tmp_path / "half.pvd")
     assert_holds(tmp_path / "half.pvd", half, 1)
 
@@ -261,5 +261,5 @@ def test_two_ranks_give_the_same_picture_and_export(field, tmp_path):
     )
     assert done.returncode == 0 and done.stdout.count("refused") == 2, done.stderr
     serial = np.asarray(field.plot("Ex").axes[0].images[0].get_array(), dtype=float)
-    assert np.abs(np.load(tmp_path / "image.npy") - serial).mean() < 0.05
+    assert np.abs(np.load(tmp_path / "image.npy") - serial).mean() < 1e-11
     assert_holds(tmp_path / "field.pvd", field, 2)

@@ -38,7 +38,7 @@ def test_power_balances_over_any_half_space(polarization, below):
     )
     assert spectrum["p_incident"] == pytest.approx([2, 2])
     assert spectrum["p_reflected_order_-1"].min() > 1e-3
-    assert balance("", spectrum, 1e-4).holds
+    assert balance("", spectrum, 3e-6).holds
 
 
 def test_layers_drawn_as_shapes_equal_the_layers_of_a_stack():
@@ -57,7 +57,7 @@ def test_layers_drawn_as_shapes_equal_the_layers_of_a_stack():
         spectrum[f"p_{part}"] / spectrum["p_incident"]
         for part in ("reflected", "transmitted", "absorbed")
     ]
-    assert np.transpose(found) == pytest.approx(np.array(expected), rel=1e-5, abs=0)
+    assert np.transpose(found) == pytest.approx(np.array(expected), rel=2e-6, abs=0)
 
 
 def test_an_anisotropic_sheet_with_several_poles_turns_the_polarization():
@@ -85,7 +85,7 @@ def test_an_anisotropic_sheet_with_several_poles_turns_the_polarization():
         for part in ("reflected", "transmitted", "absorbed")
     ]
     assert np.transpose(found) == pytest.approx(
-        np.array([exact.fractions(f) for f in pumps]), rel=1e-5, abs=0
+        np.array([exact.fractions(f) for f in pumps]), rel=4e-8, abs=0
     )
 
 
@@ -99,7 +99,7 @@ def test_a_spectrum_may_cross_a_material_resonance():
     assert "cluster at a resonance" in spectrum.modes.notes[0]
     exact = wire.Wire(100 * nm, common.lorentz(60 * THz, 8 * THz, 300 * THz, 2))
     assert spectrum["p_absorbed"] == pytest.approx(
-        [exact.powers(f, 1, "TE").absorbed for f in pumps], rel=1e-4, abs=0
+        [exact.powers(f, 1, "TE").absorbed for f in pumps], rel=3e-6, abs=0
     )
 
 
@@ -119,7 +119,7 @@ def test_bulk_and_sheet_harmonics_add_in_one_structure():
     model = qnm.Model(
         structure, qnm.PlaneWave(angle=30 * deg, amplitude=1e4), band=band, mesh=mesh, min_q=20
     )
-    assert against_full_wave("", model, pumps, 1e-4, every=2, harmonic=3).holds
+    assert against_full_wave("", model, pumps, 2e-6, every=2, harmonic=3).holds
 
 
 def test_a_wire_of_fitted_gold_matches_the_series_for_that_fit(tmp_path):
@@ -136,7 +136,7 @@ def test_a_wire_of_fitted_gold_matches_the_series_for_that_fit(tmp_path):
     pumps = np.linspace(400, 590, 5) * THz
     spectrum = wire_model(metal, 50 * nm, qnm.PlaneWave(), pumps[[0, -1]]).spectrum(pumps)
     expected = [wire.Wire(50 * nm, metal.permittivity).powers(f).absorbed for f in pumps]
-    assert spectrum["p_absorbed"] == pytest.approx(expected, rel=1e-4, abs=0)
+    assert spectrum["p_absorbed"] == pytest.approx(expected, rel=3e-6, abs=0)
 
 
 def test_the_far_field_sums_to_the_radiated_power():
@@ -145,7 +145,7 @@ def test_the_far_field_sums_to_the_radiated_power():
     exact = COATED_WIRE.powers(6.1 * THz, 1e5), COATED_WIRE.third_harmonic(6.1 * THz, 1e5, SIGMA3)
     for harmonic, expected in zip((None, 3), exact, strict=True):
         pattern = model.far_field(6.1 * THz, angles, harmonic=harmonic)
-        assert 2 * np.pi * pattern.mean() == pytest.approx(expected.scattered, rel=1e-3, abs=0)
+        assert 2 * np.pi * pattern.mean() == pytest.approx(expected.scattered, rel=4e-5, abs=0)
 
 
 def test_the_field_over_a_mirror_is_a_standing_wave():
@@ -191,7 +191,7 @@ def test_coupled_mode_theory_holds_at_an_isolated_line():
     pumps = np.array([7.46, 7.465, 7.47]) * THz
     lorentzian = qnm.coupled_mode_spectrum(model, pumps, near=7.46 * THz)
     assert lorentzian["p_absorbed"] == pytest.approx(
-        model.spectrum(pumps)["p_absorbed"], rel=0.02, abs=0
+        model.spectrum(pumps)["p_absorbed"], rel=4e-3, abs=0
     )
 
 
@@ -233,7 +233,11 @@ def strip_on(layers, material=None, **options):
         ),
         (lambda: strip_on({}, light=None), {}, "needs light"),
         (lambda: strip_on({"above": GOLD}), {}, "absorbs it"),
-        (lambda: strip_on({}, qnm.pec, band=(7 * THz, 8 * THz)), {}, "shapes of pec"),
+        (
+            lambda: strip_on({}, qnm.pec, band=(7 * THz, 8 * THz)),
+            {"method": "modes-only"},
+            "shapes of pec",
+        ),
         (lambda: strip_on({"layers": [graphene(sigma3=SIGMA3)]}), {"harmonic": 3}, "without end"),
         (lambda: strip_on({"below": qnm.Medium(epsilon=(2, 3, 2))}), {}, "below must be isotropic"),
         (lambda: strip_on({}, light=qnm.PlaneWave(power=1)), {}, "give an intensity"),
@@ -269,7 +273,7 @@ def test_a_bloch_vector_sets_the_modes_but_not_the_light():
     both = replace(model, bloch_vector=(2e5, 0))
     assert both.modes()[0].q > 1.5 * model.modes()[0].q
     expected = model.spectrum(7.47 * THz)["p_absorbed"]
-    assert both.spectrum(7.47 * THz)["p_absorbed"] == pytest.approx(expected, rel=1e-5, abs=0)
+    assert both.spectrum(7.47 * THz)["p_absorbed"] == pytest.approx(expected, rel=1e-11, abs=0)
 
 
 def test_the_weak_radiation_of_a_good_metal_is_converged_too():
@@ -292,7 +296,7 @@ def test_a_sharp_corner_of_opposite_permittivity_warns_unless_it_is_rounded_or_d
             absorbed(-2 - 0.05j, degree=6), rel=0.01, abs=0
         )
     for safe in ((-2 - 1j,), (-2 - 0.05j, 5 * nm)):
-        assert absorbed(*safe) == pytest.approx(absorbed(*safe, degree=6), rel=1e-3, abs=0)
+        assert absorbed(*safe) == pytest.approx(absorbed(*safe, degree=6), rel=5e-6, abs=0)
 
 
 @pytest.mark.parametrize(("epsilon", "period"), [(15 - 1j, 0.2 * um), (4 - 0.3j, 0.4 * um)])
@@ -301,7 +305,7 @@ def test_evanescent_orders_are_absorbed_in_a_clear_but_lossy_substrate(epsilon, 
     model = periodic(
         shapes, qnm.PlaneWave(), pumps, below=qnm.Medium(epsilon=epsilon), period=period
     )
-    assert balance("", model.spectrum(pumps), 1e-6).holds
+    assert balance("", model.spectrum(pumps), 5e-8).holds
 
 
 @pytest.mark.parametrize(("epsilon", "thickness"), [(-4 - 0.2j, 20 * nm), (-18 - 0.5j, 5 * nm)])
@@ -324,18 +328,19 @@ def test_a_dipole_over_a_thin_metal_film_feeds_its_short_plasmon(epsilon, thickn
     dipole = qnm.Dipole((0, height), (0, 1e-20, 0))
     model = qnm.Model(qnm.Structure(layers, [air]), dipole, band=(frequency, frequency))
     purcell = model.spectrum(frequency, method="full-wave")["purcell"]
-    assert purcell == pytest.approx([1 + 4 / np.pi * (inside + outside)], rel=1e-4)
+    assert purcell == pytest.approx([1 + 4 / np.pi * (inside + outside)], rel=4e-5)
 
 
-def test_a_dipole_beside_a_conducting_wire_has_a_purcell_factor_but_no_far_field():
+def test_a_dipole_beside_a_conducting_wire_has_a_purcell_factor_and_a_far_field():
     frequency, radius, distance = from_wavelength(1 * um), 0.3 * um, 0.4 * um
     structure = qnm.Structure(qnm.Stack(), [qnm.Circle(radius, qnm.pec)])
     model = qnm.Model(structure, qnm.Dipole((0, distance), (0, 0, 1e-20)), band=(frequency,) * 2)
     orders, (ka, kd) = np.arange(-30, 31), 2 * np.pi / um * np.array([radius, distance])
     echo = special.jv(orders, ka) / special.hankel2(orders, ka) * special.hankel2(orders, kd) ** 2
-    assert model.spectrum(frequency)["purcell"] == pytest.approx([1 - echo.sum().real], rel=1e-4)
-    with pytest.raises(qnm.InputError, match="shapes of pec"):
-        model.far_field(frequency, [0.0])
+    assert model.spectrum(frequency)["purcell"] == pytest.approx([1 - echo.sum().real], rel=2e-6)
+    pattern = model.far_field(frequency, np.arange(32) * np.pi / 16)
+    emitted = model.spectrum(frequency)["p_emitted"][0]
+    assert 2 * np.pi * pattern.mean() == pytest.approx(emitted, rel=1e-5, abs=0)
 
 
 def test_a_depleted_pump_that_does_not_converge_gives_no_numbers(monkeypatch):
@@ -361,17 +366,17 @@ def test_emitters_and_nonlinear_laws_in_3d():
         "purcell"
     ]
     x = 4 * np.pi * height / from_wavelength(frequency)
-    assert purcell[0] == pytest.approx(1 + 3 * (np.sin(x) - x * np.cos(x)) / x**3, rel=0.03)
+    assert purcell[0] == pytest.approx(1 + 3 * (np.sin(x) - x * np.cos(x)) / x**3, rel=2e-2)
 
     tensor, period = qnm.tmd_monolayer(1e-13j, normal="z", angle=0.3), (3 * um, 3 * um)
     light = qnm.PlaneWave((1, 0.5), angle=20 * deg, amplitude=1e5)
     model = sheet_model(light, period, harmonic=2, mesh=mesh, sigma2=tensor)
     expected = exact_sheet(light, dimension=3).second_harmonic(PUMP, 1e5, tensor)
     found = model.second_harmonic(PUMP)["p_transmitted_2"][0] / np.prod(period)
-    assert found == pytest.approx(expected.transmitted, rel=5e-3, abs=0)
+    assert found == pytest.approx(expected.transmitted, rel=1e-9, abs=0)
 
     model = sheet_model(qnm.PlaneWave(amplitude=3e7), period, mesh=mesh, sigma3=SIGMA3)
     spectrum = model.third_harmonic(PUMP, depletion=True)
     # Without depletion the balance would be off by the converted share.
     assert 10 ** (spectrum["conversion_db"][0] / 10) > 3 * 3e-4
-    assert balance("", spectrum, 3e-4, suffixes=("", "_3")).holds
+    assert balance("", spectrum, 2e-7, suffixes=("", "_3")).holds

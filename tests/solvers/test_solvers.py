@@ -100,7 +100,7 @@ def test_a_rational_problem_has_the_eigenvalues_of_its_linearisation(transpose):
     values, vectors = in_disc(operator, 3 + 0.2j, 0.6, transpose=transpose)
     assert len(expected) > 10
     assert np.sort(values) == pytest.approx(np.sort(expected), rel=1e-9)
-    assert np.abs(operator.apply(values, vectors, transpose)).max() < 1e-7
+    assert np.abs(operator.apply(values, vectors, transpose)).max() < 6e-9
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -109,7 +109,7 @@ def test_every_copy_of_a_degenerate_eigenvalue_is_found(seed):
     frequencies = np.repeat(random.uniform(1, 30, 250), random.integers(1, 7, 250))
     expected = np.sort(frequencies[abs(frequencies - (10 + 0.1j)) < 0.5])
     values, vectors = in_disc(oscillators(frequencies), 10 + 0.1j, 0.5)
-    assert np.sort(values.real) == pytest.approx(expected, rel=1e-9)
+    assert np.sort(values.real) == pytest.approx(expected, rel=1e-11)
     assert np.linalg.matrix_rank(vectors, 1e-6) == len(expected) > 0
 
 
@@ -142,13 +142,13 @@ def test_a_solve_that_fails_within_the_eigensolver_is_reported():
 
 def test_a_problem_smaller_than_the_krylov_space_is_solved():
     values, _ = in_disc(oscillators(np.array([1.0, 2.0, 2.0])), 2 + 0.1j, 0.5)
-    assert values == pytest.approx([2, 2], rel=1e-9)
+    assert values == pytest.approx([2, 2], rel=1e-11)
 
 
 def test_a_crowded_disc_gets_more_room_and_a_budget_keeps_what_converged():
     frequencies = np.linspace(1, 30, 581)
     values, _ = in_disc(oscillators(frequencies), 10 + 0.01j, 2.02)
-    assert np.sort(values.real) == pytest.approx(np.linspace(8, 12, 81), rel=1e-9)
+    assert np.sort(values.real) == pytest.approx(np.linspace(8, 12, 81), rel=1e-11)
     values, _ = in_disc(oscillators(frequencies), 10 + 0.01j, 2.02, False, most_solves=40)
     assert 5 < len(values) < 40
-    assert np.abs(values[:, None] - frequencies).min(axis=1).max() < 1e-9
+    assert np.abs(values[:, None] - frequencies).min(axis=1).max() < 1e-11

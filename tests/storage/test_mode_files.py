@@ -37,12 +37,12 @@ def test_version_1_opens_whole_and_needs_no_eigensolve(monkeypatch):
     modes = model.load_modes(VERSION_1)
     (mode,) = modes
     assert mode.kind == "qnm"
-    assert mode.frequency == pytest.approx(expected.frequency, rel=3e-3, abs=0)
-    assert modes.overlaps()[0, 0] == pytest.approx(1, abs=1e-8)
+    assert mode.frequency == pytest.approx(expected.frequency, rel=2e-3, abs=0)
+    assert modes.overlaps()[0, 0] == pytest.approx(1, abs=1e-11)
     products = (m.left.electric(point) @ m.electric(point) for m in (mode, expected))
     assert next(products) == pytest.approx(next(products), rel=0.05, abs=0)
     spectrum = model.spectrum([3 * THz, 3.5 * THz, 4 * THz])
-    assert spectrum["p_absorbed"] == pytest.approx(absorbed, rel=0.05, abs=0)
+    assert spectrum["p_absorbed"] == pytest.approx(absorbed, rel=2e-2, abs=0)
     assert spectrum["share_remainder"][1] < 0.5
 
 
@@ -104,7 +104,7 @@ def test_the_command_saves_and_loads_modes_and_estimates_errors(tmp_path):
         job = python_on(ranks, "-m", "qnm_fenicsx", "run", case, *options)
         assert job.returncode == 0, job.stderr
         tables.append(np.genfromtxt(tmp_path / "out" / "spectrum.csv", delimiter=",", names=True))
-    assert tables[0]["p_absorbed"] == pytest.approx(tables[1]["p_absorbed"], rel=1e-5, abs=0)
+    assert tables[0]["p_absorbed"] == pytest.approx(tables[1]["p_absorbed"], rel=1e-11, abs=0)
     assert 0 < tables[1]["p_absorbed_error"].min() < tables[1]["p_absorbed_error"].max() < 1e-2
     assert "frequency_error" in (tmp_path / "out" / "modes.csv").read_text()
 
@@ -115,12 +115,12 @@ def test_modes_of_a_measured_material_open_with_the_fit_that_made_them(name, mon
     expected = case.model().modes().physical
     monkeypatch.delattr(eigen, "search")
     modes = case.model().load_modes(VERSION_1.with_name(name)).physical
-    assert modes.frequencies == pytest.approx(expected.frequencies, rel=3e-3, abs=0)
-    assert modes.overlaps()[0, 0] == pytest.approx(1, abs=1e-8)
+    assert modes.frequencies == pytest.approx(expected.frequencies, rel=1e-4, abs=0)
+    assert modes.overlaps()[0, 0] == pytest.approx(1, abs=1e-11)
     assert 0 < modes.columns["fit_q_error"][0] < 0.05
     modes.save(tmp_path / "again.h5")
     again = case.model().load_modes(tmp_path / "again.h5")
-    assert again.overlaps()[0, 0] == pytest.approx(1, abs=1e-8)
+    assert again.overlaps()[0, 0] == pytest.approx(1, abs=1e-11)
     assert again.columns["fit_q_error"] == modes.columns["fit_q_error"]
     layers = [qnm.Layer(qnm.material("Si", "Franta-25C"), 4 * um)]
     other = replace(case.structure, surroundings=replace(case.structure.stack, layers=layers))

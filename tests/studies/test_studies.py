@@ -88,11 +88,11 @@ def test_derivatives_of_a_box_cavity_in_3d():
 
     modes = cavity().modes()
     expected = constants.c * np.hypot(1, 1 / 0.8) / (3 * um)
-    assert modes.frequencies == pytest.approx([expected], rel=2e-4, abs=0)
+    assert modes.frequencies == pytest.approx([expected], rel=5e-7, abs=0)
     by_index = qnm.derivatives(modes, lambda n: cavity(index=n), 1.5)
-    assert by_index == pytest.approx([-expected / 1.5], rel=2e-4, abs=0)
+    assert by_index == pytest.approx([-expected / 1.5], rel=5e-7, abs=0)
     by_side = qnm.derivatives(modes, cavity, 1 * um)
-    assert by_side == pytest.approx([-expected / (1 + 1 / 0.8**2) / um], rel=1e-3, abs=0)
+    assert by_side == pytest.approx([-expected / (1 + 1 / 0.8**2) / um], rel=2e-6, abs=0)
 
 
 def test_a_mode_is_followed_across_the_face_of_its_cell():
@@ -102,7 +102,7 @@ def test_a_mode_is_followed_across_the_face_of_its_cell():
 
     branches = qnm.follow_modes(build, [1.5, 1.8, 2.4])
     assert branches.frequencies.shape[1] == 3
-    assert branches.frequencies == pytest.approx(branches.frequencies[[0, 0, 0]], rel=1e-4, abs=0)
+    assert branches.frequencies == pytest.approx(branches.frequencies[[0, 0, 0]], rel=9e-6, abs=0)
     assert branches.overlaps.min() > 0.99
 
 

@@ -29,12 +29,20 @@ _SEARCH = "`qnm-fenicsx materials {}` lists the choices with their ranges"
 
 
 def material(name: str, page: str | None = None, /, **options: Any) -> Medium:
-    """A material of refractiveindex.info by its book and page, as `material("Si", "Franta-25C")`.
+    """A material of refractiveindex.info, as `material("Si", "Franta-25C")`.
 
-    With no page, "hBN", "SiC" and "MoO3" are phonon models for the infrared. They take `normal`,
-    the axis across a flake ("y" in 2D, "z" in 3D), and `angle`, by which it is turned about that.
-    A name that only one entry has, such as "N-BK7", needs no page either.
-    Other keywords, such as `chi3`, go to the material.
+    Args:
+        name: Its book. With no page, "hBN", "SiC" and "MoO3" are phonon models for the infrared,
+            and a name that one entry alone has, such as "N-BK7", is enough.
+        page: Its page.
+        **options: Go to the medium, as `chi3`. The phonon models take `normal`, the axis across a
+            flake ("y" in 2D, "z" in 3D), and `angle`, in radians about that.
+
+    Returns:
+        A `Medium`.
+
+    Raises:
+        InputError: If no entry fits, or several do. The message lists the nearest.
     """
     page = options.pop("page", page)
     if not isinstance(name, str) or not isinstance(page, str | None):

@@ -31,12 +31,20 @@ def read_material(
     convention: str | None = None,
     **options: Any,
 ) -> MeasuredMedium | MeasuredSheet:
-    """Read refractiveindex.info's YAML or CSV, or a table of n and k, ε, or sheet conductivity.
+    """Read a table of n and k, ε or sheet conductivity, or a file of refractiveindex.info.
 
-    The result is a material. Keywords such as `chi3` go to it; these say what a table does not:
-    columns: its headings, such as ["wavelength (nm)", "n", "k"].
-    unit: that of its wavelength, frequency or energy.
-    convention: "exp(+jwt)" or "exp(-iwt)", which a table of conductivity needs.
+    Args:
+        path: The file.
+        columns: Its headings if it has none, as ["wavelength (nm)", "n", "k"].
+        unit: That of its wavelength, frequency or energy, if it does not say.
+        convention: "exp(+jwt)" or "exp(-iwt)", for the sign of an imaginary part.
+        **options: Go to the material, as `chi3`.
+
+    Returns:
+        A `Medium` or a `Sheet`.
+
+    Raises:
+        InputError: If the file is faulty or ambiguous. The message names the line.
     """
     path = Path(path)
     if columns is not None and (
