@@ -82,7 +82,7 @@ class Model:
         from qnm_fenicsx.solving import Solving
 
         posed = self._posed, self.light, self._bands, self.min_q, self.bloch_vector
-        return Solving(*posed, self.mesh, self.solver, self.comm)
+        return Solving(*posed, self.mesh, self.solver, self.comm, self._posed is not self.structure)
 
     @property
     def problem(self) -> "Problem":
@@ -170,7 +170,7 @@ class Model:
         request = self._request(
             frequencies, harmonic, method, tolerance, depletion, direction, scale
         )
-        return self.stages.spectrum(request, per_area=self._posed is not self.structure)
+        return self.stages.spectrum(request)
 
     def third_harmonic(self, frequencies: ArrayLike, **options: Any) -> "Spectrum":
         """`spectrum` at the pump `frequencies`, in Hz, with its `options` and harmonic=3."""

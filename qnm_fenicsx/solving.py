@@ -15,6 +15,7 @@ from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.meshing.corners import ill_posed_corners
 from qnm_fenicsx.modal.checks import mode_faults
 from qnm_fenicsx.modal.mode_set import ModeSet, quality_factor
+from qnm_fenicsx.modal.unfolded import without_folded
 from qnm_fenicsx.parallel import warn
 from qnm_fenicsx.process import one_thread
 from qnm_fenicsx.response.request import Request
@@ -35,6 +36,7 @@ class Solving(Stages):
     def modes(self, bands: tuple[Band, ...]) -> Modes:
         def solve() -> Outcome[ModeSet]:
             modes = self.search.modes(bands)
+            modes = without_folded(modes) if self.is_bare else modes
             allowed = improvement.allowed_in_frequency(self.grid.accuracy)
             faults = mode_faults(self.search.indicators, modes, allowed)
             return Outcome(modes, faults, allowed, self.search.doubts(modes))
@@ -65,10 +67,12 @@ class Solving(Stages):
             self.search.found.append(replace(modes[is_wanted], bands=modes.bands))
         return self._listed(modes)
 
-    def spectrum(self, request: Request, per_area: bool) -> Spectrum:
+    def spectrum(self, request: Request) -> Spectrum:
         columns, amplitudes, found = self._respond(request, Response.spectrum)
+        if self.is_bare and found is not None and not amplitudes:
+            found = without_folded(found)
         modes, dimension = None if found is None else Modes(found), self.resolution.dimension
-        if per_area:
+        if self.is_bare:
             period, dimension = self.structure.periods[0], 1
             columns |= {name: c / period for name, c in columns.items() if name.startswith("p_")}
         details = request.method, request.harmonic, modes, dimension, self.comm

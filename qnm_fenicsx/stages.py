@@ -34,6 +34,7 @@ COARSE = 1e-2
 class Stages:
     """The model's own fields, so that no cycle keeps the matrices alive.
 
+    is_bare: the user gave a flat stack no period, and the structure has one of our choosing.
     harmonic: its order, and a frequency between it and the pump. A prism needs those.
     """
 
@@ -45,6 +46,7 @@ class Stages:
     mesh: MeshOptions
     solver: SolverOptions
     comm: Any
+    is_bare: bool = False
     harmonic: tuple[int, float] = (1, np.inf)
 
     def __post_init__(self) -> None:

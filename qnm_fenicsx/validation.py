@@ -19,7 +19,7 @@ from qnm_fenicsx.materials.sheets import Graphene
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.units import from_wavelength
 
-CELLS_PER_WAVELENGTH = 20  # of a bare stack, so that it folds none of its guided waves back
+CELLS_PER_WAVELENGTH = 20  # of a bare stack, whose cell then folds few guided waves into the band
 
 
 def posed(structure: Structure, light: Any, bands: Sequence[Band]) -> Structure:

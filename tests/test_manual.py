@@ -51,9 +51,7 @@ def test_the_reference_has_every_public_name(name):
 
 def test_docstrings_name_every_argument():
     public = [getattr(qnm, name) for name in qnm.__all__]
-    public = [
-        item for item in public if inspect.isfunction(item) or hasattr(item, "__match_args__")
-    ]
+    public = [item for item in public if inspect.isfunction(item) or "__match_args__" in vars(item)]
     for owner in (qnm.Model, qnm.Structure, Modes, Mode, Field, Spectrum):
         public += [f for name, f in vars(owner).items() if inspect.isfunction(f) and name[0] != "_"]
     missing = [

@@ -10,6 +10,8 @@ import numpy as np
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.meshing.gmsh_model import box_of
 
+TANGENT = np.cos(np.radians(1))
+
 
 @dataclass(frozen=True)
 class Feature:
@@ -57,6 +59,16 @@ class Feature:
         """Whether a closed surface meets itself along this curve."""
         curves = gmsh.model.getBoundary([(2, surface)], combined=False, oriented=False)
         return sum(abs(tag) == self.tag for _, tag in curves) > 1
+
+    def is_smooth_joint(self, surfaces: Any) -> bool:
+        """Whether they meet along this curve with one normal, and some are curved: a rounding."""
+        if len(surfaces) < 2 or all(np.isinf(Feature(2, tag).radius) for tag in surfaces):
+            return False
+        point, model = self.points[len(self.points) // 2], gmsh.model
+        normals = [
+            model.getNormal(tag, model.getParametrization(2, tag, point)) for tag in surfaces
+        ]
+        return bool(np.abs(np.dot(normals, normals[0])).min() > TANGENT)
 
     def distances(self, points: Array) -> Array:
         nearest = gmsh.model.getClosestPoint(self.dimension, self.tag, points.ravel())[0]

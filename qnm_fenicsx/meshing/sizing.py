@@ -27,6 +27,9 @@ SOURCE = 0.1  # the same at a dipole, over its distance from the nearest face
 DECAY = 1.1  # a plasmon also decays across its sheet, which takes slightly smaller cells
 PADDING = 1e-5  # of the unit, by which gmsh's bounding boxes may exceed what they hold
 CELLS_PER_PERIOD = {2: 3.2, 3: 3.5}  # gluing needs three
+WIDEST_ARC = 0.7  # radians: a quarter circle needs more than two cells
+# A curved face longer than this many radii is a rounded edge, which holds little of its body.
+SLENDER = 8.0
 
 
 class Sizes:
@@ -118,13 +121,20 @@ class Sizes:
         return min(self.largest, self._for_wave(self.resolution.travelling_wavenumber(medium)))
 
     def _shape_size(self, feature: Feature) -> float:
-        arc = min(ARC_PER_PHASE[self.dimension] * self.resolution.phase_per_cell, 0.7)
+        arc = ARC_PER_PHASE[self.dimension] * self.resolution.phase_per_cell
+        if (
+            feature.dimension == 2
+            and np.sort(np.ptp(feature.box, axis=0))[1] < 1.5 * feature.radius
+        ):
+            arc *= max(feature.extent / feature.radius / SLENDER, 1) ** 0.5
+        arc = min(arc, WIDEST_ARC)
         return min(self.shrink * arc * feature.radius, feature.extent / 2 / self.refinement)
 
     def _rim_size(self, rim: Feature) -> float:
         faces = gmsh.model.getAdjacencies(1, rim.tag)[0]
         sizes = [size for face, size in self.features.items() if face.tag in faces]
         is_edge = not self._on_box(rim) and (len(faces) > 1 or not rim.is_seam_of(faces[0]))
+        is_edge = is_edge and not rim.is_smooth_joint(faces)
         return (RIM if is_edge else 1) * min(self._shape_size(rim) if is_edge else np.inf, *sizes)
 
     def _face_size(self, face: Feature) -> float:

@@ -61,11 +61,11 @@ def derivatives(
 
 
 def _moved(problem: Problem, model: Model) -> Problem:
-    require_same_layout(problem.structure, model.structure)
-    cells = morph(problem.grid.cells, problem.unit, problem.structure, model.structure)
     posed = replace(model, comm=problem.comm).stages.resolution
+    require_same_layout(problem.structure, posed.structure)
+    cells = morph(problem.grid.cells, problem.unit, problem.structure, posed.structure)
     grid = replace(problem.grid, cells=cells, mirror_axes=())
-    moved = Problem(problem.comm, model.structure, grid, posed.bloch, like=problem)
+    moved = Problem(problem.comm, posed.structure, grid, posed.bloch, like=problem)
     moved.dispersion.follow(problem.dispersion)
     return moved
 

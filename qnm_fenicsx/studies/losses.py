@@ -86,6 +86,8 @@ def coupled_mode_spectrum(model: Model, frequencies: ArrayLike, near: float) -> 
     model.validate(frequencies)
     if not isinstance(light := model.light, PlaneWave) or model.bloch_vector is not None:
         raise InputError("coupled-mode theory needs a plane wave, and modes at its angle")
+    if model.structure.is_bare:
+        raise InputError("coupled-mode theory needs a scatterer or a cell: give the stack a period")
     modes = model.modes().physical
     problem = modes.mode_set.problem
     pole = modes.nearest(near).frequency

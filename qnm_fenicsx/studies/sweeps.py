@@ -98,7 +98,7 @@ def follow_modes(
     if not len(values):
         raise InputError("values is empty: there is nothing to sweep")
     first = build(values[0])
-    probe = Probe(first.structure, first.stages.grid)
+    probe = Probe(first.stages.structure, first.stages.grid)
 
     def measure(model: Model) -> tuple[Array, Array]:
         modes = model.modes().mode_set.physical

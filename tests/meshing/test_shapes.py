@@ -143,3 +143,22 @@ def test_pictures_name_the_materials_the_cell_and_the_light(shape):
     assert meshed == plain | {"PML (darker)"}
     assert figures[0].axes[0].get_xlabel() == "x (µm)"
     assert figures[0].axes[0].get_xlim() == pytest.approx((-1, 1))
+
+
+def test_a_bare_sheet_has_no_plasmon_at_normal_incidence():
+    bare = qnm.Structure(qnm.Stack(layers=[graphene(0.3, 2)], below=GLASS))
+    model = qnm.Model(bare, qnm.PlaneWave(), band=(15 * THz, 40 * THz), min_q=20)
+    periodic = replace(model, structure=model.stages.structure)
+    assert len(periodic.modes().physical) > 0 == len(model.modes().physical)
+
+
+def test_a_bare_slab_has_its_resonance_and_the_slope_of_that():
+    def slab(thickness):
+        layers = qnm.Stack(layers=[qnm.Layer(BODY, thickness)])
+        return qnm.Model(
+            qnm.Structure(layers), qnm.PlaneWave(), band=(90 * THz, 110 * THz), min_q=2
+        )
+
+    modes, expected = slab(1 * um).modes().physical, F / 3 * (1 + 1j * np.log(2) / (2 * np.pi))
+    assert modes.frequencies == pytest.approx([expected], rel=2e-6)
+    assert qnm.derivatives(modes, slab, 1 * um) == pytest.approx([-expected / um], rel=1e-4)
