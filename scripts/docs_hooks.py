@@ -79,6 +79,6 @@ def on_page_content(page_html: str, **_: Any) -> str:
         formula = convert(
             html.unescape(match[2]), display="block" if match[1] == "div" else "inline"
         )
-        return f"<{match[1]}>{formula}</{match[1]}>"
+        return f'<{match[1]} style="overflow-x: auto; margin: 0.8em 0">{formula}</{match[1]}>'
 
     return MATH.sub(typeset, page_html)
