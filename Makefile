@@ -13,7 +13,7 @@ test: docs
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 	.venv/bin/lint-imports --no-cache
-	.venv/bin/pytest -n 2
+	.venv/bin/pytest -n 2 --dist worksteal
 
 docs:
 	@scripts/setup.sh scripts/docs.lock

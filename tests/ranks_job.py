@@ -83,6 +83,18 @@ model = qnm.Model(
 )
 record("a patch array", model.modes(), model.spectrum(8 * THz))
 
+wire = qnm.Structure(qnm.Stack(below=GLASS), [qnm.Circle(5 * um, qnm.pec, center=(0, 7 * um))])
+model = qnm.Model(wire, qnm.PlaneWave(angle=0.3), band=PUMPS[[0, -1]], mesh=QUICK)
+record("a conducting wire", spectrum=model.spectrum(PUMPS))
+
+film = qnm.Stack(layers=[qnm.Layer(qnm.Medium(epsilon=[-4 - 1j, 3, -4 - 1j]), 1 * um)])
+model = qnm.Model(
+    qnm.Structure(film), qnm.Dipole((0, 0.03 * um), (0, 1e-20, 0)), band=PUMPS[[0, -1]]
+)
+cells = model.size().cells
+record("a mesh that improves itself", spectrum=model.spectrum(PUMPS[1], method="full-wave"))
+assert model.size().cells > cells
+
 branches = qnm.follow_modes(lambda a: metasurface(angle=a, mesh=QUICK), [0, 0.1, 0.2])
 results["frequencies along a sweep"] = branches.frequencies
 

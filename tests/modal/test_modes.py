@@ -286,7 +286,8 @@ def test_a_films_mode_beside_a_zero_of_epsilon_needs_few_solves(monkeypatch):
     assert modes.frequencies == pytest.approx([expected], rel=5e-8, abs=0)
 
 
-def test_surface_plasmons_near_their_limit_come_with_a_warning():
+def test_surface_plasmons_near_their_limit_come_with_a_warning(monkeypatch):
+    monkeypatch.setattr("qnm_fenicsx.improvement.MOST_MODE_ROUNDS", 1)
     with pytest.warns(qnm.AccuracyWarning, match=r"may be off by .* does not resolve the field"):
         plasma_film((200 * THz, 280 * THz), 0.0).modes()
 
