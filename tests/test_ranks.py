@@ -12,7 +12,7 @@ def test_one_two_and_three_ranks_agree(tmp_path):
         job = python_on(ranks, "-m", "mpi4py", TESTS / "ranks_job.py", tmp_path, timeout=400)
         assert job.returncode == 0, job.stderr
     serial = np.load(tmp_path / "1.npz")
-    assert len(serial) == 22
+    assert len(serial) == 24
     for ranks in (2, 3):
         parallel = np.load(tmp_path / f"{ranks}.npz")
         for name, expected in serial.items():
