@@ -80,7 +80,7 @@ def ill_posed_corners(
     cells, periods = grid.cells, np.divide(resolution.structure.periods, grid.unit)
     if not cells.at_metal_corner.any():
         return
-    ridges = find_ridges(cells, _planes(grid.mirrors, periods))
+    ridges = find_ridges(cells, _planes(resolution.options.mirrors, periods))
     frequencies = np.quantile(frequencies, np.linspace(0, 1, MOST_FREQUENCIES), method="nearest")
     frequencies, places, failing = np.unique(frequencies), [], []
     for sectors, powers in _exponents(ridges, resolution, frequencies).items():

@@ -40,6 +40,7 @@ class Resolution:
     options: MeshOptions
     sources: tuple[Array, ...] = ()  # points that the mesh must hold
     pml_level: int = 0  # how often the PMLs have been found wanting
+    is_section: bool = False  # of a body of revolution, whose tensors keep z as the stack's normal
 
     @property
     def degree(self) -> int:
@@ -172,6 +173,7 @@ class Resolution:
         if len(stack.media) == 2 or not kinds:
             return np.zeros((len(self.k0), 0), dtype=complex)
         axes = [(0, 2, 1)] if self.dimension == 2 else [(0, 1, 2), (1, 0, 2)]
+        axes = [(0, 1, 2)] if self.is_section else axes
         indices = np.hstack([guided_indices(stack, self.frequencies, kinds, own) for own in axes])
         along_z = self.bloch_vectors[:, 2:] * (self.dimension == 2)
         roots = np.sqrt(indices * self.k0[:, None] ** 2 - along_z**2)
