@@ -21,6 +21,7 @@ _PUBLIC = {
     "geometry.structure": ("Crystal", "GmshGeometry", "Layer", "Stack", "Structure"),
     "geometry.light": ("Dipole", "PlaneWave"),
     "model": ("Model",),
+    "studies.band_diagram": ("band_diagram",),
     "studies.derivatives": ("derivatives",),
     "studies.losses": ("coupled_mode_spectrum", "split_q"),
     "studies.sweeps": ("follow_modes", "sweep"),

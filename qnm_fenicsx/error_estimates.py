@@ -9,6 +9,7 @@ from qnm_fenicsx.geometry.structure import GmshGeometry
 from qnm_fenicsx.meshing.domain import margin_of
 from qnm_fenicsx.meshing.resolution import Resolution
 from qnm_fenicsx.options import TIGHTEST, MeshOptions
+from qnm_fenicsx.response.columns import NEWER
 from qnm_fenicsx.results.modes import Modes
 from qnm_fenicsx.results.spectrum import Spectrum
 from qnm_fenicsx.solvers.eigenpairs import SAME_MODE, match
@@ -52,7 +53,7 @@ def checked_modes(modes: Modes, better: Modes, unmended: float = 0.0) -> tuple[M
         widths = SAFETY * np.abs((f - twins).imag)
         q_error = np.nan_to_num(widths / np.abs(f.imag) + shift, nan=np.inf, posinf=np.inf)
     checked = modes.mode_set.with_columns(frequency_error=shift, q_error=q_error)
-    return Modes(checked), float(shift[physical].max(initial=0))
+    return Modes(checked, modes.axis), float(shift[physical].max(initial=0))
 
 
 def checked_spectrum(
@@ -71,7 +72,7 @@ def checked_spectrum(
                 + (truncation + unmended) * power.astype(bool)
             )
             errors[f"{name}_error"] = error
-            if "_order_" not in name:
+            if "_order_" not in name and not NEWER.search(name):
                 worst = max(worst, float(np.nanmax(error, initial=0)))
     modes = spectrum.modes and better.modes and checked_modes(spectrum.modes, better.modes)[0]
     return replace(

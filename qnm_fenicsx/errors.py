@@ -25,6 +25,10 @@ class AccuracyWarning(UserWarning):
     """A result was returned, but may be less accurate than it looks."""
 
 
+class ConversionWarning(AccuracyWarning):
+    """So much of a pump is converted that it cannot be taken as undepleted."""
+
+
 def finite(name: str, value: Any) -> complex:
     if isinstance(value, bool) or not isinstance(value, numbers.Complex):
         raise InputError(f"{name} must be a number, not {value!r}")

@@ -11,6 +11,7 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from qnm_fenicsx import limits, validation
+from qnm_fenicsx.axes import axis_named
 from qnm_fenicsx.bands import Band, parse_bands, require_within
 from qnm_fenicsx.environment import require_stack
 from qnm_fenicsx.errors import InputError, SolveError, positive
@@ -23,7 +24,9 @@ from qnm_fenicsx.response.request import DEFAULT_TOLERANCE, Request, checked_req
 if TYPE_CHECKING:
     from qnm_fenicsx.maxwell.problem import Problem
     from qnm_fenicsx.results.fields import Field
+    from qnm_fenicsx.results.jones import Jones
     from qnm_fenicsx.results.modes import Modes
+    from qnm_fenicsx.results.radiation import Radiation
     from qnm_fenicsx.results.spectrum import Spectrum
     from qnm_fenicsx.solving import Solving
 
@@ -45,6 +48,7 @@ class Model:
         mesh: `MeshOptions`.
         solver: `SolverOptions`.
         comm: An MPI communicator; by default the world.
+        axis: The unit in which results are shown: "THz", "nm", "um", "eV" or "1/cm".
     """
 
     structure: Structure
@@ -56,6 +60,7 @@ class Model:
     mesh: MeshOptions = field(default_factory=MeshOptions)
     solver: SolverOptions = field(default_factory=SolverOptions)
     comm: Any = field(default=None, repr=False)
+    axis: str = "THz"
 
     def __post_init__(self) -> None:
         if not isinstance(self.structure, Structure):
@@ -64,6 +69,7 @@ class Model:
             raise InputError("light must be a PlaneWave or a Dipole")
         if positive("min_q", self.min_q) < 0.5:
             raise InputError(f"min_q must be at least 0.5, not {self.min_q:g}")
+        axis_named(self.axis)
         object.__setattr__(self, "comm", MPI.COMM_WORLD if self.comm is None else self.comm)
         validation.check_materials(self.structure, self._bands, self.solver.max_poles)
 
@@ -82,7 +88,8 @@ class Model:
         from qnm_fenicsx.solving import Solving
 
         posed = self._posed, self.light, self._bands, self.min_q, self.bloch_vector
-        return Solving(*posed, self.mesh, self.solver, self.comm, self._posed is not self.structure)
+        is_bare = self._posed is not self.structure
+        return Solving(*posed, self.mesh, self.solver, self.comm, is_bare, self.axis)
 
     @property
     def problem(self) -> "Problem":
@@ -148,6 +155,7 @@ class Model:
         depletion: bool = False,
         direction: str = "up",
         scale: ArrayLike = 1.0,
+        multipoles: bool = False,
     ) -> "Spectrum":
         """The powers at each pump frequency, and at its harmonic.
 
@@ -159,6 +167,7 @@ class Model:
             depletion: Solve the pump and the harmonic together, from point to point.
             direction: "up" or "down" in frequency, or at one frequency in `scale`, for that.
             scale: Multiplies the light's amplitude. An array of them sweeps the power.
+            multipoles: Add the power of a single scatterer's multipoles, up to the octupoles.
 
         Returns:
             A `Spectrum`.
@@ -168,7 +177,7 @@ class Model:
             SolveError: If the field does not converge.
         """
         request = self._request(
-            frequencies, harmonic, method, tolerance, depletion, direction, scale
+            frequencies, harmonic, method, tolerance, depletion, direction, scale, multipoles
         )
         return self.stages.spectrum(request)
 
@@ -198,7 +207,7 @@ class Model:
     def far_field(
         self, frequency: float, directions: ArrayLike, *, harmonic: int | None = None
     ) -> Any:
-        """The power that a scatterer or a dipole sends into a unit angle, in a uniform medium.
+        """The power that a scatterer or a dipole sends into a unit angle.
 
         Args:
             frequency: Of the pump, in Hz.
@@ -208,8 +217,45 @@ class Model:
         Returns:
             An array, in W/m/rad (2D) or W/sr (3D).
         """
+        return self.radiation(frequency, harmonic=harmonic).pattern(directions)
+
+    def radiation(self, frequency: float, *, harmonic: int | None = None) -> "Radiation":
+        """The far field and the multipoles of a scatterer or a dipole, by a full-wave solve.
+
+        Args:
+            frequency: Of the pump, in Hz.
+            harmonic: 2 or 3 for that harmonic; None for the pump alone.
+
+        Returns:
+            A `Radiation`.
+        """
         request = self._request(positive("frequency", frequency), harmonic, "full-wave")
-        return self.stages.far_field(request, directions)
+        return self.stages.radiation(request)
+
+    def jones(
+        self,
+        frequencies: ArrayLike,
+        *,
+        basis: str = "linear",
+        order: int | Sequence[int] = 0,
+        method: str = "modal",
+        tolerance: float | None = None,
+    ) -> "Jones":
+        """The Jones matrices of a periodic or flat structure, at the light's angle.
+
+        Args:
+            frequencies: In Hz.
+            basis: "linear" for (TM, TE), or "circular" for (RCP, LCP).
+            order: Of diffraction: one number in 2D, two in 3D.
+            method: As for `spectrum`.
+            tolerance: As for `spectrum`.
+
+        Returns:
+            A `Jones`.
+        """
+        request = self._request(frequencies, None, method, tolerance)
+        order = validation.check_jones(self._posed, basis, order, self.mesh.mirrors)
+        return self.stages.jones(request, basis, order)
 
     def with_errors(self, tolerance: float | None = None) -> "Model":
         """A model whose results carry the mesh's and the PMLs' error, as `*_error` columns.

@@ -84,7 +84,7 @@ def on_root[T](comm: MPI.Comm, job: Callable[[], T]) -> T:
     return comm.bcast(result)
 
 
-def warn(comm: MPI.Comm, message: str) -> None:
+def warn(comm: MPI.Comm, message: str | AccuracyWarning) -> None:
     """Warn once for all ranks, each of which must call this."""
     # A filter may turn the warning into an error, which then has to reach every rank.
     with together(comm):

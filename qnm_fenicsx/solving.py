@@ -21,7 +21,9 @@ from qnm_fenicsx.process import one_thread
 from qnm_fenicsx.response.request import Request
 from qnm_fenicsx.response.response import Response
 from qnm_fenicsx.results.fields import Field
+from qnm_fenicsx.results.jones import Jones
 from qnm_fenicsx.results.modes import Modes
+from qnm_fenicsx.results.radiation import Radiation
 from qnm_fenicsx.results.spectrum import Spectrum
 from qnm_fenicsx.stages import Stages
 from qnm_fenicsx.storage.modes import StoredModes
@@ -29,6 +31,7 @@ from qnm_fenicsx.storage.modes import StoredModes
 
 class Solving(Stages):
     _variant: "Solving | None" = None
+    _both: "Solving | None" = None  # in 2D, with both polarisations
     _is_stored = False
     unmended = 0.0  # the error that the last result's checks found, if they failed
 
@@ -36,7 +39,7 @@ class Solving(Stages):
     def modes(self, bands: tuple[Band, ...]) -> Modes:
         def solve() -> Outcome[ModeSet]:
             modes = self.search.modes(bands)
-            modes = without_folded(modes) if self.is_bare else modes
+            modes = without_folded(modes, {})[0] if self.is_bare else modes
             allowed = improvement.allowed_in_frequency(self.grid.accuracy)
             faults = mode_faults(self.search.indicators, modes, allowed)
             return Outcome(modes, faults, allowed, self.search.doubts(modes))
@@ -46,10 +49,10 @@ class Solving(Stages):
         return self._listed(self._checked(solve, frequencies, most, "the modes' frequencies or Q"))
 
     def _listed(self, modes: ModeSet) -> Modes:
-        if self.light is None and self.resolution.dimension == 2:
+        if self.light is None and self.dimension == 2:
             kinds = self.search.classifier.polarizations(modes.pairs.right)
             modes = modes.with_columns(polarization=kinds)
-        return Modes(modes)
+        return Modes(modes, self.axis)
 
     @one_thread()
     def load(self, path: str | PathLike[str]) -> Modes:
@@ -69,31 +72,47 @@ class Solving(Stages):
 
     def spectrum(self, request: Request) -> Spectrum:
         columns, amplitudes, found = self._respond(request, Response.spectrum)
-        if self.is_bare and found is not None and not amplitudes:
-            found = without_folded(found)
-        modes, dimension = None if found is None else Modes(found), self.resolution.dimension
+        if self.is_bare and found is not None:
+            found, amplitudes = without_folded(found, amplitudes)
+        modes, dimension = None if found is None else Modes(found, self.axis), self.dimension
         if self.is_bare:
             period, dimension = self.structure.periods[0], 1
             columns |= {name: c / period for name, c in columns.items() if name.startswith("p_")}
         details = request.method, request.harmonic, modes, dimension, self.comm
-        return Spectrum(columns, *details, amplitudes)
+        return Spectrum(columns, *details, amplitudes, self.axis)
 
     def field(self, request: Request) -> Field:
         field = self._respond(request, Response.field)
         return Field(field.frequency, field)
 
-    def far_field(self, request: Request, directions: Any) -> Array:
-        return self._respond(request, lambda response: response.far_field(directions))
+    def radiation(self, request: Request) -> Radiation:
+        return Radiation(self._respond(request, Response.radiating))
 
-    @one_thread()
+    def jones(self, request: Request, basis: str, order: tuple[int, ...]) -> Jones:
+        """Each frequency is lit twice, so that both polarisations share every factorisation."""
+        count = len(request.frequencies)
+        twice = replace(
+            request,
+            frequencies=request.frequencies.repeat(2),
+            scale=np.ones(2 * count),
+            jones=np.tile(np.eye(2), (count, 1)),
+        )
+        if self.kind in ("TM", "TE") and self._both is None:
+            self._both = replace(self, light=replace(self.light, polarization=(1, 1)))
+        return Jones.of((self._both or self).spectrum(twice), basis, order, self.comm)
+
     def _respond[T](self, request: Request, wanted: Callable[[Response], T]) -> T:
-        stages = self._lit(request)
-        solve = partial(Solving._attempt, stages, request, wanted)
-        frequencies = np.outer([1, request.harmonic or 1], request.frequencies).ravel()
-        most = improvement.MOST_ROUNDS[self.resolution.dimension]
-        result = Solving._checked(stages, solve, frequencies, most, "the powers and fields")
+        stages = self.lit(request)
+        result = stages.respond(request, wanted)
         self.unmended = stages.unmended
         return result
+
+    @one_thread()
+    def respond[T](self, request: Request, wanted: Callable[[Response], T]) -> T:
+        frequencies = np.outer([1, request.harmonic or 1], request.frequencies).ravel()
+        most = improvement.MOST_ROUNDS[self.resolution.dimension]
+        solve = partial(self._attempt, request, wanted)
+        return self._checked(solve, frequencies, most, "the powers and fields")
 
     def _attempt(self, request: Request, wanted: Callable[[Response], Any]) -> Outcome[Any]:
         response = Response(self.search, self.light, request, self.bands)
@@ -131,14 +150,14 @@ class Solving(Stages):
         """Ranks must agree on every branch, whatever their rounding."""
         return replace(outcome, faults=self.comm.bcast(outcome.faults))
 
-    def _lit(self, request: Request) -> "Solving":
+    def lit(self, request: Request) -> "Solving":
         """At the light's angle, whatever the modes' Bloch vector.
 
         Under a dispersive prism, a harmonic needs its own, as it keeps the pump's wave vector.
         """
         if self.bloch_vector is not None:
             self._variant = self._variant or replace(self, bloch_vector=None)
-            return Solving._lit(self._variant, request)
+            return self._variant.lit(request)
         if not (request.harmonic and self.resolution.bloch.prism):
             return self
         harmonic = request.harmonic, request.seam(self.bands)

@@ -47,6 +47,7 @@ class Stages:
     solver: SolverOptions
     comm: Any
     is_bare: bool = False
+    axis: str = "THz"
     harmonic: tuple[int, float] = (1, np.inf)
 
     def __post_init__(self) -> None:
@@ -57,6 +58,7 @@ class Stages:
             dimension = len(light.position)
         else:
             dimension = structure.dimension or on_root(self.comm, lambda: dimension_of(structure))
+        self.dimension = dimension
         bloch = validation.bloch_vector_of(
             structure, dimension, light, self.bloch_vector, self.bands
         )

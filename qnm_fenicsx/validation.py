@@ -9,7 +9,7 @@ import numpy as np
 from qnm_fenicsx.bands import SLACK, Band, in_terahertz, is_within
 from qnm_fenicsx.errors import NEGLIGIBLE, VANISHING, InputError, real, reals
 from qnm_fenicsx.geometry.bloch import BlochVector, Prism
-from qnm_fenicsx.geometry.light import Dipole, PlaneWave
+from qnm_fenicsx.geometry.light import BASES, Dipole, PlaneWave
 from qnm_fenicsx.geometry.structure import Structure
 from qnm_fenicsx.materials.base import Material
 from qnm_fenicsx.materials.data import Tabulated
@@ -73,17 +73,17 @@ def check_frequencies(structure: Structure, frequencies: Array) -> None:
                 )
 
 
-def _upper_index(structure: Structure, bands: Sequence[Band]) -> Array:
-    above = structure.stack.above
-    if not isinstance(above, Medium):
-        raise InputError("light cannot come from above through pec")
+def _incident_index(structure: Structure, light: PlaneWave, bands: Sequence[Band]) -> Array:
+    medium = getattr(structure.stack, light.side)
+    if not isinstance(medium, Medium):
+        raise InputError(f"light cannot come from {light.side} through pec")
     frequencies = np.concatenate([np.linspace(*band, 65) for band in bands])
-    if (loss := above.loss_share(frequencies)) > NEARLY_CLEAR:
+    if (loss := medium.loss_share(frequencies)) > NEARLY_CLEAR:
         raise InputError(
-            f"light cannot come from afar through {above.label}, which absorbs it: k / n reaches "
+            f"light cannot come from afar through {medium.label}, which absorbs it: k / n reaches "
             f"{loss:.2g} in the band, and may be {NEARLY_CLEAR:g} at most. Make it a layer"
         )
-    return Prism(above).index(frequencies)
+    return Prism(medium).index(frequencies)
 
 
 def bloch_vector_of(
@@ -110,10 +110,10 @@ def bloch_vector_of(
     direction[np.abs(direction) < VANISHING] = 0
     if not (light.angle and direction.any()):
         return BlochVector()
-    index = _upper_index(structure, bands)
+    index = _incident_index(structure, light, bands)
     if np.ptp(index) > NEGLIGIBLE:
-        assert isinstance(structure.stack.above, Medium)
-        return BlochVector(np.sin(light.angle) * direction, prism=Prism(structure.stack.above))
+        prism = Prism(getattr(structure.stack, light.side))
+        return BlochVector(np.sin(light.angle) * direction, prism=prism)
     return BlochVector(index[0] * np.sin(light.angle) * direction)
 
 
@@ -156,7 +156,7 @@ def check_light(structure: Structure, light: Any, bands: Sequence[Band], mirrors
         if structure.periods or mirrors:
             raise InputError("a dipole needs a single scatterer, with no period and no mirrors")
         return
-    _upper_index(structure, bands)
+    _incident_index(structure, light, bands)
     if light.power is not None and not structure.periods:
         raise InputError("power is that through one cell: without a period, give an intensity")
     continuous = [*stack.media, *(sheet for _, sheet in stack.sheets)]
@@ -167,6 +167,19 @@ def check_light(structure: Structure, light: Any, bands: Sequence[Band], mirrors
                     f"the stack's {material.label} is anisotropic, which a plane wave's spectrum "
                     "allows only with a period"
                 )
+
+
+def check_jones(structure: Structure, basis: str, order: Any, mirrors: Any) -> tuple[int, ...]:
+    """Returns the order, with a number for each period."""
+    if basis not in BASES:
+        raise InputError(f'basis must be "linear" or "circular", not {basis!r}')
+    if not structure.periods or mirrors:
+        raise InputError("a Jones matrix needs a periodic or a flat structure, with no mirrors")
+    count = len(structure.periods)
+    numbers = reals("order", np.atleast_1d(order) if np.any(order) else [0] * count, count)
+    if any(number % 1 for number in numbers):
+        raise InputError(f"order must be whole numbers, not {order}")
+    return tuple(map(int, numbers))
 
 
 def check_harmonic(structure: Structure, harmonic: int | None, depletion: bool) -> None:

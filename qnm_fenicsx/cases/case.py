@@ -3,15 +3,23 @@
 import os
 import re
 import tomllib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qnm_fenicsx.bands import Band, parse_bands
 from qnm_fenicsx.cases.materials import read_materials
 from qnm_fenicsx.cases.structure import read_structure
-from qnm_fenicsx.cases.study import MeshTable, ModesTable, SolverTable, SpectrumTable, read_light
-from qnm_fenicsx.cases.table import with_known_keys
+from qnm_fenicsx.cases.study import (
+    MeshTable,
+    ModesTable,
+    SolverTable,
+    SpectrumTable,
+    axis_of,
+    read_light,
+)
+from qnm_fenicsx.cases.sweep import Grid, read_grid
+from qnm_fenicsx.cases.table import entry, with_known_keys
 from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.geometry.light import Dipole, PlaneWave
 from qnm_fenicsx.geometry.structure import Structure
@@ -20,10 +28,11 @@ from qnm_fenicsx.reading.text import located, read_text, shown
 
 if TYPE_CHECKING:
     from qnm_fenicsx.model import Model
+    from qnm_fenicsx.results.sweep import Sweep
 
 _TABLES = (
     *("materials", "stack", "crystal", "shapes", "geometry", "light", "dipole"),
-    *("modes", "spectrum", "mesh", "solver"),
+    *("modes", "spectrum", "mesh", "solver", "sweep"),
 )
 
 
@@ -34,6 +43,8 @@ class Case:
     materials: by name.
     modes_band: the argument of `Model.modes`, or None if the file names no band.
     spectrum: the arguments of `Model.spectrum`, or None if the file has no [spectrum].
+
+    Of a file with a [sweep], these are those of its first valid point.
     """
 
     path: Path
@@ -44,6 +55,8 @@ class Case:
     spectrum: dict[str, Any] | None
     _options: dict[str, Any] = field(repr=False)
     _errors: dict[str, Any] | None = field(repr=False)
+    jones: str | None = None  # the basis, if the file asks for Jones matrices
+    grid: Grid | None = field(default=None, repr=False)  # of a [sweep]
 
     @property
     def bands(self) -> tuple[Band, ...]:
@@ -57,6 +70,45 @@ class Case:
         with located(self.path):
             model = Model(self.structure, self.light, **self._options | overrides)
             return model if self._errors is None else model.with_errors(**self._errors)
+
+    def solve(self, model: "Model", method: str = "modal") -> dict[str, Any]:
+        """What the file asks of its `model`, by that `method`: "modes", "spectrum" and "jones"."""
+        solved: dict[str, Any] = {}
+        if self.modes_band is not None:
+            solved["modes"] = model.modes(self.modes_band)
+        if self.spectrum is not None:
+            solved["spectrum"] = model.spectrum(**self.spectrum, method=method)
+            if self.jones:
+                pumps, tolerance = self.spectrum["frequencies"], self.spectrum.get("tolerance")
+                solved["jones"] = model.jones(
+                    pumps, basis=self.jones, method=method, tolerance=tolerance
+                )
+        return solved
+
+    def at(self, point: tuple[int, ...]) -> "Case":
+        """The case at one `point` of its sweep: a place, from 0, in each key's values."""
+        return _point(self.path, self._swept, point)
+
+    @property
+    def _swept(self) -> Grid:
+        if self.grid is None:
+            raise InputError(f"{self.path} has no [sweep]")
+        return self.grid
+
+    def sweep(self, method: str = "modal", folder: Any = None, **overrides: Any) -> "Sweep":
+        """Solve every point of the file's [sweep], with the ranks working side by side.
+
+        Args:
+            method: As for `Model.spectrum`.
+            folder: In which finished points are kept, so that a second call goes on from them.
+            **overrides: As for `model`.
+
+        Returns:
+            A `Sweep`. A point that fails is marked there, with a warning.
+        """
+        from qnm_fenicsx.cases.sweeping import run_sweep
+
+        return run_sweep(self._swept, self.path, self.at, method, folder, overrides)
 
 
 def read_case(path: str | os.PathLike[str]) -> Case:
@@ -73,7 +125,20 @@ def read_case(path: str | os.PathLike[str]) -> Case:
     """
     path = Path(path)
     with located(path):
-        return _case(path, with_known_keys(_parse(read_text(path)), _TABLES))
+        tables = with_known_keys(_parse(read_text(path)), _TABLES)
+        if "sweep" not in tables:
+            return _case(path, tables)
+        grid, errors = read_grid(tables), []
+        for point in grid.points:
+            try:
+                return replace(_point(path, grid, point), grid=grid)
+            except InputError as error:
+                errors.append(error)
+        raise errors[0]
+
+
+def _point(path: Path, grid: Grid, point: tuple[int, ...]) -> Case:
+    return _case(path, with_known_keys(grid.tables_at(point), _TABLES))
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -114,10 +179,12 @@ def _case(path: Path, tables: dict[str, Any]) -> Case:
         raise InputError('modes.band: must be two different ends, as ["7 THz", "8 THz"]')
     mesh, errors = _mesh(tables)
     solver = _solver(tables)
+    written = entry(tables["spectrum"], "pump") if sweep else entry(tables["modes"], "band")
+    modes["axis"] = (sweep and sweep.axis) or modes.get("axis") or axis_of(written)
     spectrum = None
     if sweep:
-        spectrum = sweep.given("pump", "points")
-        spectrum["frequencies"] = sweep.frequencies(solver.max_points)
+        spectrum = sweep.given("pump", "points", "axis", "spacing", "jones")
+        spectrum["frequencies"] = sweep.frequencies(solver.max_points, modes["axis"])
 
     materials = read_materials(tables.get("materials", {}), path.parent, bands)
     structure = read_structure(tables, materials, path.parent)
@@ -133,6 +200,7 @@ def _case(path: Path, tables: dict[str, Any]) -> Case:
         spectrum=spectrum,
         _options={"band": bands, "mesh": mesh, "solver": solver, **modes},
         _errors=errors,
+        jones=sweep.jones if sweep else None,
     )
 
 

@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from qnm_fenicsx.axes import AXES
 from qnm_fenicsx.cases.table import (
     DEFAULT,
     Angle,
@@ -23,7 +24,7 @@ from qnm_fenicsx.cases.table import (
     tensor,
 )
 from qnm_fenicsx.errors import InputError, positive
-from qnm_fenicsx.geometry.light import JONES_VECTORS, Dipole, PlaneWave
+from qnm_fenicsx.geometry.light import BASES, JONES_VECTORS, SIDES, Dipole, PlaneWave
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.reading import quantities as q
 from qnm_fenicsx.reading.text import choose, located, shown
@@ -45,6 +46,7 @@ class LightTable(Table):
     amplitude: Annotated[float, real(q.FIELD)] = DEFAULT
     intensity: Annotated[float, real(q.INTENSITY)] = DEFAULT
     power: Unread = DEFAULT
+    side: Annotated[str, one_of(*SIDES)] = DEFAULT
 
 
 class DipoleTable(Table):
@@ -76,10 +78,27 @@ def _bloch_vector(raw: object) -> list[float]:
     return reals(q.WAVE_VECTOR)(raw if isinstance(raw, list) else [raw])
 
 
+def _axis(raw: object) -> str:
+    unit = q.FREQUENCY.find_unit(raw) if isinstance(raw, str) else None
+    named = (name for name in AXES if unit == q.FREQUENCY.unit(name))
+    return next(named, None) or choose("axis", raw, AXES)
+
+
+def axis_of(band: object) -> str:
+    """The axis nearest to the unit in which a valid band is written."""
+    unit = q.FREQUENCY.unit(q.spelt_unit(band[0] if isinstance(band, list) else band))
+    if unit.reciprocal:
+        return "nm" if unit.power <= -9 else "um"
+    return next(
+        (name for name in ("eV", "1/cm") if q.FREQUENCY.unit(name).factor == unit.factor), "THz"
+    )
+
+
 class ModesTable(Table):
     band: Band = DEFAULT
     min_q: Positive = DEFAULT
     bloch_vector: Annotated[Any, _bloch_vector] = DEFAULT
+    axis: Annotated[str, _axis] = DEFAULT
 
 
 def _harmonic(raw: object) -> int:
@@ -95,13 +114,17 @@ class SpectrumTable(Table):
     depletion: Flag = DEFAULT
     direction: Annotated[str, one_of("up", "down")] = DEFAULT
     tolerance: Positive = DEFAULT
+    axis: Annotated[str, _axis] = DEFAULT
+    spacing: Annotated[str, one_of("frequency", "axis")] = DEFAULT
+    multipoles: Flag = DEFAULT
+    jones: Annotated[str, one_of(*BASES)] = DEFAULT
 
     @property
     def bands(self) -> list[tuple[float, float]]:
         low, high = self.pump
         return [(n * low, n * high) for n in ([1, self.harmonic] if self.harmonic else [1])]
 
-    def frequencies(self, max_points: int) -> Array:
+    def frequencies(self, max_points: int, axis: str) -> Array:
         low, high = self.pump
         is_single = low == high
         points = (1 if is_single else DEFAULT_POINTS) if self.points is None else self.points
@@ -114,7 +137,10 @@ class SpectrumTable(Table):
                     f"{points} is more than the limit of {max_points}. If that many are meant, "
                     "raise max_points in [solver]"
                 )
-        return np.linspace(low, high, points)
+        if self.spacing != "axis":
+            return np.linspace(low, high, points)
+        own = AXES[axis]
+        return np.clip(own.frequency(np.linspace(own.of(low), own.of(high), points)), low, high)
 
 
 def _mirrors(raw: object) -> dict[str, str]:

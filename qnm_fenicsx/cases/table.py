@@ -101,9 +101,21 @@ def with_known_keys(raw: object, keys: Any) -> dict[str, Any]:
     return entries
 
 
+def spelling_in(table: dict[str, Any], key: str) -> str | None:
+    """How a table spells a key, if it has it."""
+
+    def usual(spelling: str) -> str:
+        plain = re.sub(r"[-\s]", "_", spelling.strip()).lower()
+        return SPELLINGS.get(plain, plain)
+
+    return key if key in table else next((n for n in table if usual(n) == usual(key)), None)
+
+
 def entry(raw: object, key: str) -> Any:
     """The value of the one key that decides which others a table takes, or None."""
-    return next((value for name, value in as_table(raw).items() if name.lower() == key), None)
+    return next(
+        (value for name, value in as_table(raw).items() if name.strip().lower() == key), None
+    )
 
 
 def each(read: Reader, raw: object, depth: int = 3) -> Any:

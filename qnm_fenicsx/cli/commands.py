@@ -6,7 +6,7 @@ import sys
 import time
 import warnings
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,18 +15,16 @@ from mpi4py import MPI
 
 from qnm_fenicsx.cases.case import Case, read_case
 from qnm_fenicsx.environment import require_stack
-from qnm_fenicsx.errors import AccuracyWarning, InputError
+from qnm_fenicsx.errors import AccuracyWarning, ConversionWarning, InputError, SolveError
 from qnm_fenicsx.materials.fit import Fit, local_fits
 from qnm_fenicsx.materials.measured import Measured
 from qnm_fenicsx.parallel import on_root, together, warn
 from qnm_fenicsx.reading.text import located, suggest_file
-from qnm_fenicsx.storage import atomic
+from qnm_fenicsx.storage import atomic, points
 from qnm_fenicsx.storage import folder as results
 
 if TYPE_CHECKING:
     from qnm_fenicsx.model import Model
-
-CONVERTED = "of the pump is converted"
 
 
 def check(comm: MPI.Comm, arguments: Namespace) -> None:
@@ -34,6 +32,12 @@ def check(comm: MPI.Comm, arguments: Namespace) -> None:
         case, model = _open(comm, arguments)
         with located(case.path):
             size = model.size()
+        labels = {point: case.grid.label(point) for point in case.grid.points} if case.grid else {}
+        for point, label in labels.items():
+            try:
+                _validated(comm, case.at(point), arguments)
+            except InputError as error:
+                warn(comm, f"at {label}, the point will fail: {error}")
         _say(comm, f"{case.path} is valid: {size} of memory.")
         if arguments.no_plots:
             return
@@ -61,8 +65,10 @@ def run(comm: MPI.Comm, arguments: Namespace) -> None:
     with _plain_warnings(comm) as warned:
         case, model = _open(comm, arguments)
         on_root(comm, lambda: _prepare(folder, arguments))
+        if case.grid is not None:
+            return _sweep(comm, case, folder, arguments)
         is_undepleted = (case.spectrum or {}).get("depletion") is False
-        with located(case.path), _accepting(CONVERTED if is_undepleted else None) as accepted:
+        with located(case.path), _accepting(is_undepleted) as accepted:
             solved = _solve(case, model, arguments)
 
         tables = {f"{name}.csv": result.columns for name, result in solved.items()}
@@ -84,32 +90,32 @@ def run(comm: MPI.Comm, arguments: Namespace) -> None:
             for name, fit in _fits(case):
                 figures[f"fit-{re.sub(r'[^\w.-]', '_', name)}.png"] = fit.plot()
         files |= {name: results.as_png(figure) for name, figure in figures.items()}
-        record: dict[str, Any] = {
-            "case": str(case.path.resolve()),
-            "method": arguments.method,
-            "ranks": comm.size,
-        }
-        record |= {"fits": _sources(case), "warnings": warned, "notes": notes}
-        results.write(folder, files, record)
+        record = {"warnings": warned, "notes": notes}
+        results.write(folder, files, _record(comm, case, arguments) | record)
 
     on_root(comm, write)
-    paths = "".join(f"\n  {folder / name}" for name in (*tables, *figures))
-    _say(comm, *summaries, f"Done in {time.perf_counter() - start:.1f} s. Wrote{paths}")
+    _say(comm, *summaries, _done(start, folder, (*tables, *figures)))
 
 
-def _open(comm: MPI.Comm, arguments: Namespace) -> tuple[Case, "Model"]:
+def _open(comm: MPI.Comm, arguments: Namespace) -> tuple[Case, Any]:
     """The case and its model, after all checks that need no mesh."""
     with together(comm):
         case = read_case(arguments.case)
     _say(comm, *(f"Material {name}: {source}." for name, source in _sources(case).items()))
     with together(comm):
         require_stack()
+    # One point of a sweep may fail without the others.
+    is_sweep = case.grid is not None and arguments.command == "run"
+    return case, None if is_sweep else _validated(comm, case, arguments)
+
+
+def _validated(comm: MPI.Comm, case: Case, arguments: Namespace) -> "Model":
     model = case.model(comm=comm)
     if case.spectrum is not None:
         keys = case.spectrum.keys() & {"frequencies", "harmonic", "depletion"}
         with located(case.path):
             model.validate(method=arguments.method, **{key: case.spectrum[key] for key in keys})
-    return case, model
+    return model
 
 
 def _sources(case: Case) -> dict[str, str]:
@@ -140,19 +146,53 @@ def _prepare(folder: Path, arguments: Namespace) -> None:
 
 
 def _solve(case: Case, model: "Model", arguments: Namespace) -> dict[str, Any]:
-    solved: dict[str, Any] = {}
     if arguments.load_modes:
         model.load_modes(arguments.load_modes)
     if arguments.save_modes:
         # Those of all bands, and before the spectrum, whose failure should not cost them.
         model.modes().save(arguments.save_modes)
-    if case.modes_band is not None:
-        solved["modes"] = model.modes(case.modes_band)
-    if case.spectrum is not None:
-        solved["spectrum"] = spectrum = model.spectrum(**case.spectrum, method=arguments.method)
-        if spectrum.modes is not None:
-            solved = {"modes": spectrum.modes} | solved
-    return solved
+    solved = case.solve(model, arguments.method)
+    used = getattr(solved.get("spectrum"), "modes", None)
+    return solved if used is None else {"modes": used} | solved
+
+
+def _sweep(comm: MPI.Comm, case: Case, folder: Path, arguments: Namespace) -> None:
+    start = time.perf_counter()
+    if arguments.load_modes or arguments.save_modes:
+        raise InputError("the points of a sweep differ in their modes: none can be saved or loaded")
+    sweep = case.sweep(arguments.method, folder, comm=comm)
+    if not sweep.tables:
+        cause = next(iter(sweep.failures.values()))
+        raise SolveError(f"every point of the sweep failed, the first since {cause}")
+    drawn = [name for name in sweep.tables if name != "jones" and not arguments.no_plots]
+    figures = {f"{name}.png": sweep.plot(table=name) for name in drawn}
+
+    def write() -> list[str]:
+        files = {f"{name}.csv": results.as_csv(columns) for name, columns in sweep.tables.items()}
+        files["sweep.nc"] = bytes(sweep.to_xarray().to_netcdf(engine="scipy"))
+        files |= {name: results.as_png(figure) for name, figure in figures.items()}
+        record = {"warnings": sweep.warnings, "failures": sweep.failures}
+        results.write(folder, files, _record(comm, case, arguments) | record)
+        if not sweep.failures:
+            points.clear(folder)
+        return [*files]
+
+    _say(comm, _summary(sweep), _done(start, folder, on_root(comm, write)))
+    if sweep.failures:
+        raise SolveError(
+            f"{len(sweep.failures)} of the sweep's points failed, and have 1 in the column failed. "
+            "A second run solves only those"
+        )
+
+
+def _record(comm: MPI.Comm, case: Case, arguments: Namespace) -> dict[str, Any]:
+    record = {"case": str(case.path.resolve()), "method": arguments.method, "ranks": comm.size}
+    return record | {"fits": _sources(case)}
+
+
+def _done(start: float, folder: Path, names: Iterable[str]) -> str:
+    paths = "".join(f"\n  {folder / name}" for name in names)
+    return f"Done in {time.perf_counter() - start:.1f} s. Wrote{paths}"
 
 
 @contextmanager
@@ -172,12 +212,12 @@ def _plain_warnings(comm: MPI.Comm) -> Iterator[list[str]]:
 
 
 @contextmanager
-def _accepting(phrase: str | None) -> Iterator[list[str]]:
+def _accepting(is_undepleted: bool) -> Iterator[list[str]]:
     """Collect, and do not show, the warnings of an approximation that the case asks for."""
     accepted, show = list[str](), warnings.showwarning
 
     def sort(message: Warning | str, *details: Any, **options: Any) -> None:
-        if phrase and phrase in str(message):
+        if is_undepleted and isinstance(message, ConversionWarning):
             accepted.append(str(message))
         else:
             show(message, *details, **options)

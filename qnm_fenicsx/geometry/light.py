@@ -12,11 +12,13 @@ from qnm_fenicsx.materials.tensors import Array
 # of travel. Right-handed light turns as a right-handed screw in time (the IEEE convention).
 JONES_VECTORS = {"TM": (1, 0), "TE": (0, 1), "RCP": (1, -1j), "LCP": (1, 1j)}
 JONES_VECTORS |= {"P": JONES_VECTORS["TM"], "S": JONES_VECTORS["TE"]}
+BASES = {"linear": ("TM", "TE"), "circular": ("RCP", "LCP")}
+SIDES = ("above", "below")
 
 
 @dataclass(frozen=True, eq=False)
 class PlaneWave:
-    """A plane wave that comes from above. Give at most one measure of its strength.
+    """A plane wave that comes from a half-space. Give at most one measure of its strength.
 
     Args:
         polarization: "TM" (or "p"), "TE" (or "s"), "RCP", "LCP", or the amplitudes (TM, TE).
@@ -25,6 +27,7 @@ class PlaneWave:
         amplitude: The peak of E in V/m; by default 1.
         intensity: In W/m².
         power: Through one periodic cell, in W/m (2D) or W (3D).
+        side: "above" or "below": the half-space from which it comes, and in which `angle` holds.
     """
 
     polarization: str | Sequence[complex] = "TM"
@@ -34,10 +37,12 @@ class PlaneWave:
     amplitude: float | None = None
     intensity: float | None = None
     power: float | None = None
+    side: str = "above"
 
     def __post_init__(self) -> None:
         _jones(self.polarization)
         real("azimuth", self.azimuth)
+        is_below(self.side)
         if abs(real("angle", self.angle)) >= np.pi / 2 - 1e-9:
             raise InputError(
                 f"angle must lie between -90° and 90°, not {np.degrees(self.angle):g}° "
@@ -52,6 +57,17 @@ class PlaneWave:
     def jones(self) -> Array:
         """The amplitudes (TM, TE), of unit length."""
         return _jones(self.polarization)
+
+
+def is_below(side: str) -> bool:
+    if side not in SIDES:
+        raise InputError(f'side must be "above" or "below", not {side!r}')
+    return side == "below"
+
+
+def side_of(light: object) -> str:
+    """The half-space that light comes from, if it comes from any."""
+    return light.side if isinstance(light, PlaneWave) else "above"
 
 
 def _jones(polarization: str | Sequence[complex]) -> Array:

@@ -41,7 +41,7 @@ class Stack:
     """Layers between two half-spaces, whose top is at height 0 (y in 2D, z in 3D).
 
     Args:
-        above: The isotropic `Medium` from which light comes, or `pec`.
+        above: An isotropic `Medium`, or `pec`.
         layers: `Layer` objects and continuous sheets, listed downwards.
         below: An isotropic `Medium`, or `pec`.
         period: One length in 2D and two in 3D, in metres; None for a single scatterer.
@@ -253,6 +253,10 @@ class Structure:
     def laws(self) -> list[Any]:
         """The materials, without `pec`."""
         return [m for m in self.materials if not isinstance(m, PerfectConductor)]
+
+    @property
+    def allows_gain(self) -> bool:
+        return any(material.allow_gain for material in self.laws)
 
     @property
     def is_reciprocal(self) -> bool:

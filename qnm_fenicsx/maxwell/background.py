@@ -46,7 +46,8 @@ class LayeredWave:
     """The wave of unit TM or TE amplitude (or their sum by `jones`), with in-plane vector `along`.
 
     In each medium it is two plane waves of each polarization, each referred to the interface that
-    it leaves, so that no exponential grows. It comes from above, or `from_below`.
+    it leaves, so that no exponential grows. It comes from above, or `from_below`. Each
+    amplitude in `jones` is one number, or one for each k.
     """
 
     def __init__(
@@ -83,10 +84,10 @@ class LayeredWave:
         extraordinary[1:-1] *= np.where(extraordinary[1:-1].imag > 0, -1, 1)
         is_uniaxial = (np.abs(anisotropy - 1) > ROUNDING).any(axis=1)
         extraordinary[~is_uniaxial] = normals[~is_uniaxial]
-        self._is_birefringent = is_uniaxial & all(jones)
+        self._is_birefringent = is_uniaxial & all(map(np.any, jones))
         amplitudes, vectors = np.zeros((2, len(media), 2, 2, len(k), 3), dtype=complex)
         for is_tm, weight in zip((True, False), jones, strict=True):
-            if not weight:
+            if not np.any(weight):
                 continue
             own = extraordinary if is_tm else normals
             admittances = k * epsilon / own if is_tm else own / (k * mu)
@@ -100,7 +101,7 @@ class LayeredWave:
                 directions = np.cross(onward, tangent)[None, None]
             # Only in a birefringent layer do the two polarizations need waves of their own.
             place = np.arange(len(media)), self._is_birefringent * int(is_tm)
-            amplitudes[place] += weight * tangential * directions
+            amplitudes[place] += np.reshape(weight, (-1, 1)) * tangential * directions
             vectors[place] = along + signs * own[:, None, :, None] * onward
         # Both are shaped (media in the wave's order, onward and back and the same again, k, 3).
         self.amplitudes, self.vectors = (

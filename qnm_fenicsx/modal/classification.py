@@ -107,7 +107,7 @@ class Classifier:
         kinds[shifts > np.minimum(most, BRANCH_SHIFT * branch_distances(problem, k))] = "pml"
         kinds[(pairs.error > ILL_CONDITIONED) & (shares < BURIED)] = "pml"
         errors = ERROR_PER_SHIFT * shifts + LOSSLESS
-        is_passive = not any(material.allow_gain for material in problem.structure.laws)
+        is_passive = not problem.structure.allows_gain
         is_undamped = (errors > UNRESOLVED * widths) | (is_passive & (k.imag < 0))
         scaled = replace(scaled, values=np.where(is_undamped & (kinds == "qnm"), k.real, k))
         return scaled, Classification(kinds, k.real / (2 * (np.abs(k.imag) + errors * k.real)))

@@ -14,10 +14,9 @@ from qnm_fenicsx.modal.waves import Drive, QuadratureRegions
 from qnm_fenicsx.units import EPSILON_0, IMPEDANCE
 
 
-def _upper_medium(problem: Problem, k: Array) -> tuple[Array, Array]:
+def _incident_medium(problem: Problem, light: PlaneWave, k: Array) -> tuple[Array, Array]:
     """Its index and its admittance, in siemens."""
-    medium = problem.structure.stack.above
-    assert isinstance(medium, Medium)
+    medium: Medium = getattr(problem.structure.stack, light.side)
     mu = medium.mu_tensor[0, 0].real
     index = np.sqrt(medium.permittivity(problem.frequency(k)).real * mu)
     return index, index / (mu * IMPEDANCE)
@@ -33,13 +32,21 @@ def intensity(problem: Problem, light: PlaneWave, k: Array) -> Array:
         return np.full(len(k), light.power / cell_aperture(problem, light))
     if light.intensity is not None:
         return np.full(len(k), float(light.intensity))
-    return (light.amplitude or 1.0) ** 2 * _upper_medium(problem, k)[1] / 2
+    return (light.amplitude or 1.0) ** 2 * _incident_medium(problem, light, k)[1] / 2
+
+
+def peak_field(problem: Problem, light: PlaneWave, k: Array) -> Array:
+    return np.sqrt(2 * intensity(problem, light, k) / _incident_medium(problem, light, k)[1])
 
 
 def pump_drive(
-    regions: QuadratureRegions, light: PlaneWave | Dipole, k: Array, scale: Array
+    regions: QuadratureRegions,
+    light: PlaneWave | Dipole,
+    k: Array,
+    scale: Array,
+    jones: Array | None = None,
 ) -> Drive:
-    """`scale` multiplies the light's amplitude at each k."""
+    """`scale` multiplies the light's amplitude at each k, and `jones` replaces its polarisation."""
     problem = regions.problem
     if isinstance(light, Dipole):
         sampler, own = sampler_at(problem.space, np.array([light.position]) / problem.unit, False)
@@ -48,13 +55,14 @@ def pump_drive(
         )
         strength = -(k**2) * scale / (EPSILON_0 * problem.unit**problem.dimension)
         return Drive(regions, k, point=(sampler, strength[:, None, None] * moment))
-    index, admittance = _upper_medium(problem, k)
+    index = _incident_medium(problem, light, k)[0]
     direction = stack_axes(problem.dimension, light.azimuth)[1]
     along = np.outer(k * index * np.sin(light.angle), direction)
     # The wave takes its TM direction from `along`, which a negative angle turns round.
     sign = -1 if light.angle < 0 else 1
-    wave = LayeredWave(problem, k, along, sign * light.jones, light.azimuth)
-    wave.amplitudes *= (scale * np.sqrt(2 * intensity(problem, light, k) / admittance))[:, None]
+    jones = light.jones if jones is None else jones.T
+    wave = LayeredWave(problem, k, along, sign * jones, light.azimuth, light.side == "below")
+    wave.amplitudes *= (scale * peak_field(problem, light, k))[:, None]
     arriving, vector = wave.amplitudes[0, 0, 0], wave.vectors[0, 0, 0]
     for flips, signs in mirror_images(problem.grid.mirrors):
         misfit = np.abs(signs[:3] * arriving - arriving).max() / np.abs(arriving).max()

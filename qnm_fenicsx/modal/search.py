@@ -9,7 +9,6 @@ import numpy as np
 from qnm_fenicsx.bands import Band, is_within
 from qnm_fenicsx.errors import SolveError
 from qnm_fenicsx.materials.base import Material
-from qnm_fenicsx.materials.media import pec
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.indicators import Indicators
 from qnm_fenicsx.maxwell.problem import Problem
@@ -88,7 +87,7 @@ class ModeSearch:
 
     @property
     def _slopes(self) -> tuple[float, float]:
-        has_gain = any(m is not pec and m.allow_gain for m in self.problem.materials)
+        has_gain = self.problem.structure.allows_gain
         return -has_gain / (2 * self.min_q), 1 / (2 * self.min_q)
 
     def modes(self, bands: Sequence[Band], budget: eigen.Budget | None = None) -> ModeSet:

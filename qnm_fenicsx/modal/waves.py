@@ -20,8 +20,11 @@ from qnm_fenicsx.solvers.reduced import Loads, Solution
 class QuadratureRegions:
     """`sources` scatter or mix light. `lossy` adds the lossy layers of a periodic cell."""
 
-    def __init__(self, problem: Problem, harmonic: int | None, kerr: bool) -> None:
+    def __init__(
+        self, problem: Problem, harmonic: int | None, kerr: bool, side: str = "above"
+    ) -> None:
         self.problem = problem
+        entrance = 0 if side == "above" else len(problem.structure.stack.media) - 1
         self.sources: list[QuadratureRegion] = []
         self.lossy: list[QuadratureRegion] = []
         self.mixers: dict[QuadratureRegion, Mixing] = {}
@@ -35,8 +38,10 @@ class QuadratureRegions:
             mixes = kerr and material.has_kerr
             mixes |= harmonic is not None and material.coefficient(harmonic) is not None
             is_source = mixes or scatters(problem, region)
-            # Powers in the upper half-space are those at its face, so its weak loss is left out.
-            is_layer = bool(problem.structure.periods) and (region.is_sheet or bool(region.level))
+            # Powers in the light's half-space are those at its face, so its weak loss is left out.
+            is_layer = bool(problem.structure.periods) and (
+                region.is_sheet or region.level != entrance
+            )
             absorbs = material.is_lossy and (region.is_shape or is_layer)
             if not (is_source or absorbs):
                 continue

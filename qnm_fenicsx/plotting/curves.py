@@ -7,9 +7,11 @@ from typing import Any, Protocol
 import numpy as np
 from matplotlib.figure import Figure
 
+from qnm_fenicsx.axes import axis_named
 from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.plotting.figures import figure_of, new_figure
+from qnm_fenicsx.response.multipoles import NAMES as MULTIPOLES
 from qnm_fenicsx.units import THz
 
 
@@ -24,6 +26,8 @@ class Spectrum(Protocol):
     def harmonic(self) -> int | None: ...
     @property
     def frequencies(self) -> Array: ...
+    @property
+    def axis(self) -> str: ...
     def __getitem__(self, name: str) -> Array: ...
     def unit(self, name: str) -> str: ...
 
@@ -33,29 +37,37 @@ KINDS = {
     "pml": ("of the PMLs", "^", "C2"),
     "mesh": ("set by the mesh", "s", "C7"),
 }
+SHARES = ("reflectance", "transmittance", "absorptance")
 QUANTITIES = {
     "p_": "Power",
     "cross_section": "Cross-section",
     "conversion_db": "Conversion",
     "purcell": "Purcell factor",
     "share": "Share of the field",
+    "phase": "Phase",
+    **dict.fromkeys(SHARES, "Share of the incident power"),
     "re_a": "Amplitude",
     "im_a": "Amplitude",
 }
 FATES = ("absorbed", "scattered", "radiated", "reflected", "transmitted")
 HARMONICS = {1: "Pump", 2: "Second harmonic", 3: "Third harmonic"}
 MOST_SHARES = 8
+DEEPEST = 1e-14  # of the peak: a lesser power is the rounding of one that symmetry forbids
 
 
-def plot_modes(frequencies: Array, kinds: Array, ax: Any = None) -> Figure:
+def plot_modes(frequencies: Array, kinds: Array, ax: Any = None, axis: str = "THz") -> Figure:
+    """On a wavelength axis too, the imaginary part is shown as positive for decay."""
+    own = axis_named(axis)
     ax = new_figure().subplots() if ax is None else ax
-    frequencies = frequencies / THz
+    frequencies = own.of(frequencies).conj() if own.is_reciprocal else own.of(frequencies)
     for kind in sorted(set(kinds), reverse=True):
         label, marker, colour = KINDS.get(kind, (kind, "o", "C0"))
         chosen = frequencies[kinds == kind]
         style = {"color": colour, "fillstyle": "none", "zorder": 3 if kind == "qnm" else 2}
         ax.plot(chosen.real, chosen.imag, marker, label=label, **style)
-    ax.set(xlabel="Re f (THz)", ylabel="Im f (THz)")
+    symbol = {"THz": "f", "eV": "hf", "1/cm": "f/c"}.get(own.unit, "λ")
+    sign = "−" * own.is_reciprocal
+    ax.set(xlabel=f"Re {symbol} ({own.unit})", ylabel=f"{sign}Im {symbol} ({own.unit})")
     if not len(kinds):
         ax.text(0.5, 0.5, "no modes", ha="center", transform=ax.transAxes)
         return figure_of(ax)
@@ -71,8 +83,10 @@ def plot_modes(frequencies: Array, kinds: Array, ax: Any = None) -> Figure:
 def plot_spectrum(spectrum: Spectrum, names: Sequence[str] = (), ax: Any = None) -> Figure:
     """A panel for each frequency and unit. Given `ax`, by default only the pump's powers."""
     panels: dict[tuple[int, str], list[str]] = {}
-    for name in names or _default_names(spectrum):
-        spectrum[name]  # An unknown name raises here, with the nearest ones.
+    for name in names or _default_names(spectrum, as_shares=ax is None):
+        # An unknown name raises here, with the nearest ones.
+        if np.iscomplexobj(spectrum[name]):
+            raise InputError(f"{name} is complex: plot re_{name}, im_{name} or phase_{name}")
         panels.setdefault((_harmonic_of(name), spectrum.unit(name)), []).append(name)
     if ax is not None:
         if names and len({unit for _, unit in panels}) > 1:
@@ -116,15 +130,23 @@ def _stacked(figure: Figure, count: int) -> Array:
     return figure.subplots(count, squeeze=False)[:, 0]
 
 
-def _default_names(spectrum: Spectrum) -> list[str]:
+def _default_names(spectrum: Spectrum, as_shares: bool) -> list[str]:
     suffixes = ["", f"_{spectrum.harmonic}"] if spectrum.harmonic else [""]
-    names = [f"p_{fate}{suffix}" for suffix in suffixes for fate in FATES]
+    names = [f"p_{fate}{suffix}" for suffix in suffixes for fate in (*FATES, *MULTIPOLES)]
+    if as_shares and "reflectance" in spectrum.columns and not _is_power_sweep(spectrum):
+        strongest = (
+            max(f"{side}_te", f"{side}_tm", key=lambda n: np.nansum(np.abs(spectrum[n])))
+            for side in "rt"
+        )
+        phases = [f"phase_{name}" for name in strongest if spectrum[name].any()]
+        harmonics = [name for name in names if _harmonic_of(name) > 1 and name in spectrum.columns]
+        return [name for name in (*SHARES, *phases, *harmonics) if spectrum[name].any()]
     names = [name for name in ("purcell", *names) if name in spectrum.columns]
     return [name for name in names if spectrum[name].any()] or names
 
 
 def _harmonic_of(name: str) -> int:
-    found = re.match(r"[a-z_]+?_([23])(_|$)", re.split("_order_|_mode_", name)[0])
+    found = re.match(r"[a-z_]+?_([23])(_|$)", re.split("_order_|_mode_|_in_", name)[0])
     return int(found[1]) if found else 1
 
 
@@ -139,12 +161,13 @@ def _abscissa(ax: Any, spectrum: Spectrum, harmonic: int) -> Array:
         if scales.max() > 20 * scales.min():
             ax.set_xscale("log")
         return scales
-    name = f"{HARMONICS[harmonic]} frequency" if spectrum.harmonic else "Frequency"
-    ax.set_xlabel(f"{name} (THz)")
+    axis = axis_named(spectrum.axis)
+    name = f"{HARMONICS[harmonic]} {axis.quantity.lower()}" if spectrum.harmonic else axis.quantity
+    ax.set_xlabel(f"{name} ({axis.unit})")
     if ax.get_xscale() == "linear":
         ax.ticklabel_format(axis="x", useOffset=False)
         ax.locator_params(axis="x", nbins=6)
-    return harmonic * spectrum.frequencies / THz
+    return axis.of(harmonic * spectrum.frequencies)
 
 
 def _curve(ax: Any, x: Array, y: Array, **style: Any) -> None:
@@ -172,9 +195,10 @@ def _draw(ax: Any, spectrum: Spectrum, names: Sequence[str]) -> None:
     values = values[np.isfinite(values)]
     is_wide = len(values) and values.min() > 0 and values.max() > 1e3 * values.min()
     # The pump's reflection dips to zero, which is no reason to squeeze the rest.
-    if is_wide and (_is_power_sweep(spectrum) or "p_reflected" not in names):
+    if is_wide and (_is_power_sweep(spectrum) or not {"p_reflected", *SHARES} & {*names}):
         ax.set_yscale("log")
-    ax.legend()
+        ax.set_ylim(bottom=max(ax.get_ylim()[0], DEEPEST * values.max()))
+    ax.legend(fontsize="small" if len(names) > 4 else None)
 
 
 def _quantity(name: str) -> str:

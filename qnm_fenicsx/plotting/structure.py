@@ -171,11 +171,12 @@ class _Picture:
             self.legend["dipole"] = ax.plot(*place, "*", ms=12, **style)[0]
         elif isinstance(light, PlaneWave) and not self.structure.is_crystal:
             up, along = stack_axes(self.cells.dimension, light.azimuth)
-            direction = (np.sin(light.angle) * along - np.cos(light.angle) * up)[axes]
+            onward, height = (up, 0.15) if light.side == "below" else (-up, 0.85)
+            direction = (np.sin(light.angle) * along + np.cos(light.angle) * onward)[axes]
             size = (
                 high - low if max(high - low) >= MOST_ASPECT * min(high - low) else min(high - low)
             )
-            middle, half = low + (high - low) * (0.2, 0.85), 0.1 * size * direction
+            middle, half = low + (high - low) * (0.2, height), 0.1 * size * direction
             if direction.any():
                 arrow = {"arrowstyle": "-|>", "lw": 2, "color": style["color"]}
                 ax.annotate("", middle + half, middle - half, arrowprops=arrow)

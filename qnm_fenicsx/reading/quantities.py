@@ -189,8 +189,7 @@ def complex_quantity(value: object, kind: Kind = NUMBER) -> complex:
     """The SI value of a number, or of a string such as "5um", "1.2e-18i" or "(1-2j) mS"."""
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise InputError(f'must be a value such as "{kind.example}", not {shown(value)}')
-    text = _TIMES_TEN.sub(lambda m: "e" + m[1].translate(_SUPERSCRIPTS), str(value).strip())
-    text = re.sub("^–", "-", text)
+    text = _with_exponent(value)
     if match := _COMPLEX.match(text):
         parts = [match["real"] or "0", match["sign"] + (match["before"] or match["after"])]
     elif match := _REAL.match(text):
@@ -237,6 +236,16 @@ def quantity(value: object, kind: Kind = NUMBER) -> float:
     if number.imag:
         raise InputError(f"must be real, not {shown(value)}")
     return number.real
+
+
+def spelt_unit(value: object) -> str:
+    """What follows the real number with which a value begins."""
+    return _REAL.sub("", _with_exponent(value), count=1).strip()
+
+
+def _with_exponent(value: object) -> str:
+    text = _TIMES_TEN.sub(lambda m: "e" + m[1].translate(_SUPERSCRIPTS), str(value).strip())
+    return re.sub("^–", "-", text)
 
 
 def lifetime(value: object) -> float:

@@ -1,9 +1,11 @@
 """Accuracy warnings for a spectrum."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
+from qnm_fenicsx.errors import ConversionWarning
 from qnm_fenicsx.maxwell.problem import Problem
 from qnm_fenicsx.modal.mode_set import ModeSet, quality_factor
 from qnm_fenicsx.response.columns import Columns, converted_share
@@ -18,7 +20,7 @@ STEEP = 0.05  # the change of a power on a line's flank that would show in a fig
 
 def accuracy_warnings(
     problem: Problem, request: Request, columns: Columns, modes: ModeSet | None
-) -> Iterator[str]:
+) -> Iterator[Any]:
     if "converged" in columns and not columns["converged"].all():
         failed = request.frequencies[columns["converged"] == 0] / 1e12
         yield (
@@ -28,7 +30,7 @@ def accuracy_warnings(
     if request.harmonic and not request.depletion:
         share = converted_share(columns, request.harmonic).max()
         if share > UNDEPLETED:
-            yield (
+            yield ConversionWarning(
                 f"{share:.1%} of the pump is converted, above the {100 * UNDEPLETED:.0f} % up to "
                 "which an undepleted pump holds. Set depletion to true"
             )

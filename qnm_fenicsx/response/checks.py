@@ -8,7 +8,7 @@ from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.indicators import Faults, Indicators
 from qnm_fenicsx.maxwell.thresholds import branch_distances
 from qnm_fenicsx.modal.waves import Wave
-from qnm_fenicsx.response.columns import Columns
+from qnm_fenicsx.response.columns import NEWER, Columns
 from qnm_fenicsx.response.powers import watts
 from qnm_fenicsx.solvers.blocks import dots, summed
 
@@ -50,7 +50,7 @@ def least_power(columns: Columns, count: int) -> Array:
         return DARK * np.nan_to_num(columns["p_emitted"] / columns["purcell"])
     if "p_incident" not in columns or "conversion_db" in columns:
         return np.zeros(count)
-    powers = np.array([column for name, column in columns.items() if name.startswith("p_")])
+    powers = np.array([c for n, c in columns.items() if n.startswith("p_") and not NEWER.search(n)])
     return np.min(powers, axis=0, where=powers > VANISHING * powers[0], initial=np.inf)
 
 

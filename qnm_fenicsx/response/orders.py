@@ -1,17 +1,19 @@
-"""The power in each diffraction order of a periodic structure.
+"""The amplitude and the power of each diffraction order of a periodic structure.
 
 By reciprocity, an order's amplitude is the overlap of all induced currents with the wave that
 would come in along that order. Only the regions are needed, and no field near the PMLs.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from qnm_fenicsx.errors import VANISHING
+from qnm_fenicsx.errors import NEGLIGIBLE, VANISHING
+from qnm_fenicsx.geometry.light import PlaneWave
 from qnm_fenicsx.materials.media import Medium
 from qnm_fenicsx.materials.tensors import Array
-from qnm_fenicsx.maxwell.background import LayeredWave
+from qnm_fenicsx.maxwell.background import LayeredWave, normal_wavenumber, stack_axes
 from qnm_fenicsx.maxwell.problem import Problem
 from qnm_fenicsx.meshing.resolution import is_opaque
 from qnm_fenicsx.modal.waves import Wave
@@ -48,65 +50,95 @@ def open_orders(
             yield tuple(order.tolist()), along, cosines
 
 
-def order_powers(wave: Wave, from_below: bool) -> tuple[dict[Order, Array], Array]:
-    """The power of each order that leaves through a half-space, and what remains at the PML.
+@dataclass(frozen=True)
+class Leaving:
+    """Through one half-space. An opaque one transmits nothing: it absorbs.
 
-    The two differ in a lossy half-space. An opaque one transmits nothing: it absorbs.
+    fields: each order's electric field at the face, and its wave vector.
+    escaping: the power that reaches the PML, which in a lossy half-space is less than `powers`.
     """
+
+    powers: dict[Order, Array]
+    fields: dict[Order, tuple[Array, Array]]
+    escaping: Array
+
+
+def leaving(wave: Wave, from_below: bool, is_entrance: bool) -> Leaving:
+    """`is_entrance` says whether the light comes from this half-space."""
     problem, k = wave.drive.regions.problem, wave.k
     stack, axis = problem.structure.stack, problem.dimension - 1
     medium = stack.below if from_below else stack.above
-    powers: dict[Order, Array] = {}
-    escaping = np.zeros(len(k))
+    found = Leaving({}, {}, escaping := np.zeros(len(k)))
     if not isinstance(medium, Medium):
-        return powers, escaping
-    cells = problem.grid.cells
-    inner = cells[~cells.stretched[:, axis]].bounds[:, axis]
-    interface = stack.heights[-1 if from_below else 0] / problem.unit
+        return found
+    buried, depth, has_pml = _depths(wave, from_below)
     clear = ~is_opaque(medium, problem.frequency(k))
-    if not clear.any() and not cells.stretched[cells.corners[..., axis].mean(1) < interface].any():
-        return powers, escaping
-    lowest = _lowest_source(wave)
-    depths = (interface - min(interface, lowest), interface - inner[0]) if from_below else (0, 0)
-    decay = 0.0
-    if from_below and medium.is_lossy and np.isfinite(lowest):
+    is_dark = not (clear.any() or has_pml)
+    if is_dark and buried > 0:
+        return found
+    depths, decay = (0, 0) if is_entrance else (max(buried, 0), depth), 0.0
+    if not (is_entrance or is_dark) and medium.is_lossy and np.isfinite(buried):
         # In a lossy half-space, evanescent orders too carry power into the PML. None is finer
         # than the mesh there, and beside a deeply buried shape faster ones would overflow.
         finest = min(problem.periods) / (MOST_ORDERS ** (1 / len(problem.periods)))
-        decay = FADED / max(lowest - inner[0], depths[0] / DEEPEST, finest)
+        decay = FADED / max(depth - buried, depths[0] / DEEPEST, finest)
     for order, along, cosines in open_orders(problem, k, from_below, decay):
-        travels = cosines.max() > 0 or not any(order)
-        if not (travels or decay):
+        is_specular = not any(order)
+        if not ((travels := cosines.max() > 0 or is_specular) or decay):
             continue
-        amplitude, reverse = _amplitude(wave, along, from_below, is_specular=not any(order))
+        amplitude, reverse = _amplitude(wave, along, from_below)
+        if is_specular and wave.drive.incident is not None:
+            amplitude += wave.drive.incident.amplitudes[(0, 1) if is_entrance else (-1, 0)]
         vector = -reverse.vectors[0, 0]
-        magnetic = np.cross(vector, amplitude) / (k * reverse.mu * IMPEDANCE)[:, None]
-        flux = np.abs(np.cross(amplitude, magnetic.conj())[:, axis].real) / 2
-        flux *= np.prod(problem.structure.periods) * ((cosines > 0) | bool(decay or not any(order)))
+        if travels:
+            # Traced back from a shape in a metal to its face, a wave would grow without meaning.
+            is_defined = ((cosines > 0) | is_specular) & (clear | (buried <= 0))
+            found.fields[order] = amplitude * is_defined[:, None], vector
+        if is_dark:
+            continue
+        flux = normal_flux(amplitude, vector, k * reverse.mu, axis)
+        flux *= np.prod(problem.structure.periods) * ((cosines > 0) | bool(decay or is_specular))
         near, far = (flux * np.exp(2 * reverse.normal.imag * depth) for depth in depths)
         escaping += far
         if travels:
-            powers[order] = near * clear * (cosines > 0)
-    return powers, escaping
+            found.powers[order] = near * clear * (cosines > 0)
+    return found
 
 
-def _lowest_source(wave: Wave) -> float:
-    """The height of the lowest point that scatters or mixes light; infinite if there is none."""
+def normal_flux(electric: Array, vector: Array, k_mu: Array, axis: int) -> Array:
+    """Of a plane wave through the stack's plane, in W/m²."""
+    magnetic = np.cross(vector, electric) / (k_mu * IMPEDANCE)[:, None]
+    return np.abs(np.cross(electric, magnetic.conj())[:, axis].real) / 2
+
+
+def polarized(problem: Problem, light: PlaneWave, k: Array, field: Array, vector: Array) -> Array:
+    """A plane wave's TM and TE amplitudes. Its TE lies on the side of the incident wave's."""
+    up, direction = stack_axes(problem.dimension, light.azimuth)
+    along = (vector - np.outer(vector @ up, up)).real
+    size = np.linalg.norm(along, axis=1, keepdims=True)
+    is_upright = size < NEGLIGIBLE * k[:, None]
+    tangent = np.where(is_upright, direction, along / np.where(is_upright, 1, size))
+    tangent *= np.where(tangent @ direction < -NEGLIGIBLE, -1, 1)[:, None]
+    te = np.cross(up if light.side == "below" else -up, tangent)
+    tm = np.cross(te, vector) / normal_wavenumber(np.sum(vector**2, axis=1), k)[:, None]
+    return np.sum(np.array([tm, te]) * field, axis=2)
+
+
+def _depths(wave: Wave, from_below: bool) -> tuple[float, float, bool]:
+    """Into a half-space: of the last point that scatters or mixes, and of any PML's start."""
     problem = wave.drive.regions.problem
-    heights = [
-        region.sampler.points[:, problem.dimension - 1] for region in wave.drive.regions.sources
-    ]
-    return problem.comm.allreduce(
-        min((h.min(initial=np.inf) for h in heights), default=np.inf), min
-    )
+    cells, axis, sign = problem.grid.cells, problem.dimension - 1, -1 if from_below else 1
+    face = problem.structure.stack.heights[-1 if from_below else 0] / problem.unit
+    sources = [sign * (r.sampler.points[:, axis] - face) for r in wave.drive.regions.sources]
+    buried = max((depths.max(initial=-np.inf) for depths in sources), default=-np.inf)
+    is_beyond = sign * (cells.corners[..., axis].mean(axis=1) - face) > 0
+    depth = np.max(sign * (cells[~cells.stretched[:, axis]].bounds[:, axis] - face))
+    return problem.comm.allreduce(buried, max), depth, bool(cells.stretched[is_beyond].any())
 
 
-def _amplitude(
-    wave: Wave, along: Array, from_below: bool, is_specular: bool
-) -> tuple[Array, LayeredWave]:
-    """The order's electric field at the half-space's face."""
-    drive, k = wave.drive, wave.k
-    problem = drive.regions.problem
+def _amplitude(wave: Wave, along: Array, from_below: bool) -> tuple[Array, LayeredWave]:
+    """The electric field that the currents send into an order, at the half-space's face."""
+    problem, k = wave.drive.regions.problem, wave.k
     area = np.prod(problem.periods)
     reverses = [
         LayeredWave(problem, k, -along, jones, from_below=from_below)
@@ -116,8 +148,6 @@ def _amplitude(
     for reverse, overlap in zip(reverses, force_overlaps(wave, reverses), strict=True):
         strength = 1j * reverse.mu * overlap / (2 * reverse.normal * area)
         amplitude += strength[:, None] * reverse.amplitudes[0, 0]
-    if is_specular and drive.incident is not None:
-        amplitude += drive.incident.amplitudes[(-1, 0) if from_below else (0, 1)]
     return amplitude, reverses[0]
 
 

@@ -1,10 +1,12 @@
 """Time-averaged powers of a wave, in W/m (2D) or W (3D)."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
+from qnm_fenicsx.materials.base import Material
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.sources import QuadratureRegion
 from qnm_fenicsx.modal.projector import Projector
@@ -80,15 +82,21 @@ def _background_by_height(wave: Wave, region: QuadratureRegion) -> tuple[Array, 
     return incident.envelope(points, level, carrier, slice(None), sampler.components), cardinals
 
 
-def absorbed(wave: Wave) -> Array:
-    """By the total field: in the shapes, and in a periodic cell's layers too."""
-    local = np.zeros(len(wave.k))
+def absorbed_by(wave: Wave) -> dict[Material, Array]:
+    """From the total field: in the shapes, and in a periodic cell's layers too."""
+    local: dict[Material, Array] = defaultdict(lambda: np.zeros(len(wave.k)))
     for region in wave.drive.regions.lossy:
-        local += _dissipation(wave, region)
+        local[region.material] += _dissipation(wave, region)
     if (kerr := wave.drive.kerr) is not None:
         for region, rows in blocks(wave, list(wave.drive.regions.mixers)):
-            local[rows] += _integral(region, wave.electric(region, rows), kerr(region, rows)).imag
-    return watts(wave, summed(wave.drive.regions.problem.comm, local))
+            work = _integral(region, wave.electric(region, rows), kerr(region, rows))
+            local[region.material][rows] += work.imag
+    comm = wave.drive.regions.problem.comm
+    return {material: watts(wave, summed(comm, part)) for material, part in local.items()}
+
+
+def absorbed(wave: Wave) -> Array:
+    return sum(absorbed_by(wave).values(), np.zeros(len(wave.k)))
 
 
 def outflow(wave: Wave) -> Array:

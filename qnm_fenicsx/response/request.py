@@ -27,13 +27,16 @@ class Request:
     depletion: bool
     direction: str
     tolerance: float
+    multipoles: bool = False
+    jones: Array | None = None  # the polarisation (TM, TE) at each frequency, if not the light's
 
     def cut_to(self, frequencies: Sequence[float]) -> "Request | None":
         """Some of its pumps by the full-wave method, if that is much less work."""
         if self.depletion or not 0 < FEW * len(frequencies) < len(self.frequencies):
             return None
         ones = np.ones(len(frequencies))
-        return replace(self, frequencies=np.array(frequencies), scale=ones, method="full-wave")
+        few = replace(self, frequencies=np.array(frequencies), scale=ones, method="full-wave")
+        return replace(few, multipoles=False, jones=None)
 
     def bands(self, meshed: Sequence[Band]) -> list[Band]:
         """Where to look for modes: round the pump and the harmonic, within the model's bands."""
@@ -66,6 +69,7 @@ def checked_request(
     depletion: bool = False,
     direction: str = "up",
     scale: ArrayLike = 1.0,
+    multipoles: bool = False,
 ) -> Request:
     """From the arguments of `Model.spectrum`, whose frequencies are known to be valid."""
     tolerance = DEFAULT_TOLERANCE if tolerance is None else positive("tolerance", tolerance)
@@ -79,5 +83,12 @@ def checked_request(
         raise InputError("scale must be positive: one number, or one for each frequency")
     pumps, scales = (array.copy() for array in np.broadcast_arrays(pumps, scales))
     return Request(
-        pumps, scales, harmonic and int(harmonic), method, depletion, direction, tolerance
+        pumps,
+        scales,
+        harmonic and int(harmonic),
+        method,
+        depletion,
+        direction,
+        tolerance,
+        bool(multipoles),
     )

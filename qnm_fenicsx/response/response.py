@@ -5,11 +5,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from qnm_fenicsx.bands import Band
 from qnm_fenicsx.errors import InputError
-from qnm_fenicsx.geometry.light import Dipole, PlaneWave
+from qnm_fenicsx.geometry.light import Dipole, PlaneWave, side_of
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.indicators import Faults
 from qnm_fenicsx.modal.amplitudes import distance, shares
@@ -17,14 +16,15 @@ from qnm_fenicsx.modal.excitation import pump_drive
 from qnm_fenicsx.modal.field import MeshField
 from qnm_fenicsx.modal.mode_set import ModeSet
 from qnm_fenicsx.modal.search import ModeSearch
-from qnm_fenicsx.modal.waves import QuadratureRegions, Wave
+from qnm_fenicsx.modal.waves import Drive, QuadratureRegions, Wave
 from qnm_fenicsx.progress import progress
 from qnm_fenicsx.response.accuracy import accuracy_warnings
 from qnm_fenicsx.response.checks import field_faults, least_power, power_faults
-from qnm_fenicsx.response.columns import Columns, power_columns, suffix_of
+from qnm_fenicsx.response.columns import Columns, absent, power_columns, suffix_of
 from qnm_fenicsx.response.depletion import deplete
-from qnm_fenicsx.response.far_field import FarField
 from qnm_fenicsx.response.methods import FullWave, Method, Modal, ModesOnly
+from qnm_fenicsx.response.multipoles import host_index
+from qnm_fenicsx.response.radiators import require_scatterer
 from qnm_fenicsx.response.request import Request
 
 METHODS: dict[str, type[Method]] = {"modal": Modal, "modes-only": ModesOnly, "full-wave": FullWave}
@@ -41,7 +41,9 @@ class Response:
     ) -> None:
         self.search, self.problem, self.light, self.request = search, search.problem, light, request
         self.k = self.problem.wavenumber(request.frequencies)
-        self.regions = QuadratureRegions(self.problem, request.harmonic, kerr=request.depletion)
+        self.regions = QuadratureRegions(
+            self.problem, request.harmonic, request.depletion, side_of(light)
+        )
         self.drive_at = partial(pump_drive, self.regions, light)
         self.faults, self.doubts = Faults(), list[str]()
         self._looked_at: list[tuple[float, float]] = []
@@ -49,6 +51,8 @@ class Response:
             raise InputError(
                 'shapes of pec, or cut into it, need the method "modal" or "full-wave"'
             )
+        if request.multipoles:
+            host_index(self.problem, np.outer([1, request.harmonic or 1], self.k).ravel())
         if request.method == "modal":
             searched = request.bands(bands)
             is_flat = not self.regions.sources and not isinstance(light, Dipole)
@@ -66,13 +70,17 @@ class Response:
 
     def _driven(self) -> list[int]:
         """The sectors that the pump reaches."""
-        middle = slice(len(self.k) // 2, len(self.k) // 2 + 1)
-        loads = self.drive_at(self.k[middle], self.request.scale[middle]).loads(ROUGHLY)
+        middle = len(self.k) // 2
+        loads = self._pump(slice(max(middle - 1, 0), middle + 1)).loads(ROUGHLY)
         return self.search.groups.sectors.driven(loads.weights, loads.vectors)
+
+    def _pump(self, rows: Any) -> Drive:
+        jones = None if self.request.jones is None else self.request.jones[rows]
+        return self.drive_at(self.k[rows], self.request.scale[rows], jones)
 
     def waves(self, rows: Any, method: Method | None = None) -> dict[int, Wave]:
         method, harmonic = method or self.method, self.request.harmonic
-        waves = {1: method.wave(self.drive_at(self.k[rows], self.request.scale[rows]))}
+        waves = {1: method.wave(self._pump(rows))}
         if harmonic:
             waves[harmonic] = method.wave(waves[1].harmonic_drive(harmonic))
         return waves
@@ -127,15 +135,16 @@ class Response:
             frequency, self.problem, vector, background=background if incident else None
         )
 
-    def far_field(self, directions: ArrayLike) -> Array:
-        frequencies = (self.request.harmonic or 1) * self.request.frequencies
-        pattern = FarField(self.problem, directions, frequencies)
-        return pattern.of(self._single_wave())
+    def radiating(self) -> Wave:
+        require_scatterer(self.problem, "a far field")
+        return self._single_wave()
 
     def _solve(self, rows: Any) -> tuple[dict[int, Wave], Columns]:
         """The waves, and their columns."""
         waves, flags = self._waves_and_flags(rows)
-        columns = power_columns(self.light, self.request.scale[rows], waves)
+        columns = power_columns(
+            self.light, self.request.scale[rows], waves, self.request.multipoles
+        )
         if "converged" in flags:
             columns = {n: np.where(flags["converged"], c, np.nan) for n, c in columns.items()}
         if not isinstance(self.method, ModesOnly):
@@ -149,7 +158,7 @@ class Response:
             for row, faults in field_faults(self.search.indicators, wave, least).items():
                 self.faults |= faults
                 self._looked_at.append((faults.worst, request.frequencies[rows][row]))
-        is_passive = not any(material.allow_gain for material in problem.structure.laws)
+        is_passive = not problem.structure.allows_gain
         pumps = {"pump_hz": request.frequencies[rows]}
         self.faults |= power_faults(pumps | columns, is_passive, request.depletion)
 
@@ -191,7 +200,10 @@ def _joined(parts: list[Columns], blocks: list[Array]) -> Columns:
     order = np.argsort(np.concatenate(blocks))
     return {
         name: np.concatenate(
-            [part.get(name, np.zeros(len(rows))) for part, rows in zip(parts, blocks, strict=True)]
+            [
+                part.get(name, np.full(len(rows), absent(name)))
+                for part, rows in zip(parts, blocks, strict=True)
+            ]
         )[order]
         for name in names
     }

@@ -5,12 +5,17 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.modal.field import MeshField
 from qnm_fenicsx.modal.mode_set import quality_factor
+from qnm_fenicsx.modal.waves import Drive, QuadratureRegions, Wave
 from qnm_fenicsx.response.emitters import mode_volume
+from qnm_fenicsx.response.radiators import require_scatterer
+from qnm_fenicsx.results.radiation import Radiation
+from qnm_fenicsx.solvers.reduced import Solution
 from qnm_fenicsx.storage.paraview import export_field
 
 
@@ -105,6 +110,16 @@ class Mode(Field):
             The volume, in m² (2D) or m³.
         """
         return mode_volume(self._field, self._left, point, direction)
+
+    def radiation(self) -> Radiation:
+        """The far field and the multipoles of its currents, oscillating at Re f."""
+        problem = self._field.problem
+        require_scatterer(problem, "a far field")
+        k, unknown = np.array([problem.wavenumber(self.frequency.real)]), np.full(1, np.nan)
+        drive = Drive(QuadratureRegions(problem, None, kerr=False), k)
+        return Radiation(
+            Wave(drive, Solution(self._field.vector[None], np.eye(1), unknown, unknown))
+        )
 
     def __repr__(self) -> str:
         return f"Mode({self.frequency / 1e12:.9g} THz, Q={self.q:.6g}, kind={self.kind!r})"

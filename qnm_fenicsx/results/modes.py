@@ -7,6 +7,7 @@ from typing import Any, overload
 
 import numpy as np
 
+from qnm_fenicsx.axes import axis_column
 from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.modal.field import MeshField
@@ -25,6 +26,7 @@ class Modes(Tabular, Sequence[Mode]):
     """Modes by rising frequency. Index them with a number, a slice or a mask."""
 
     mode_set: ModeSet  # for the package's own use
+    axis: str = "THz"
 
     def __len__(self) -> int:
         return len(self.mode_set)
@@ -38,7 +40,7 @@ class Modes(Tabular, Sequence[Mode]):
     def __getitem__(self, index: slice | Array) -> "Modes": ...
     def __getitem__(self, index: Any) -> Any:
         if not isinstance(index, int | np.integer):
-            return Modes(self.mode_set[index])
+            return Modes(self.mode_set[index], self.axis)
         problem, pairs = self.mode_set.problem, self.mode_set.pairs[index]
         frequency = complex(problem.frequency(pairs.values))
         return Mode(
@@ -64,7 +66,7 @@ class Modes(Tabular, Sequence[Mode]):
 
     @property
     def physical(self) -> "Modes":
-        return Modes(self.mode_set.physical)
+        return Modes(self.mode_set.physical, self.axis)
 
     def nearest(self, frequency: complex) -> Mode:
         """The nearest physical mode.
@@ -88,13 +90,17 @@ class Modes(Tabular, Sequence[Mode]):
 
     @property
     def columns(self) -> dict[str, Array]:
-        return {
-            "re_frequency_hz": self.frequencies.real,
-            "im_frequency_hz": self.frequencies.imag,
-            "q": self.q,
-            "kind": self.mode_set.kinds.astype(str),
-            "residual": self.mode_set.pairs.residuals,
-        } | dict(sorted(self.mode_set.columns.items(), key=lambda item: item[0] in LAST))
+        return (
+            {
+                "re_frequency_hz": self.frequencies.real,
+                "im_frequency_hz": self.frequencies.imag,
+                "q": self.q,
+                "kind": self.mode_set.kinds.astype(str),
+                "residual": self.mode_set.pairs.residuals,
+            }
+            | dict(sorted(self.mode_set.columns.items(), key=lambda item: item[0] in LAST))
+            | axis_column("resonance", self.axis, self.frequencies.real)
+        )
 
     def _summary(self) -> tuple[str, list[str], list[list[str]]]:
         shown = self.physical if len(self) > ALL_SHOWN else self
@@ -108,7 +114,8 @@ class Modes(Tabular, Sequence[Mode]):
             [f"{f.real:.8g}", f"{f.imag:.6g}", f"{mode.q:.6g}", mode.kind, f"{mode.residual:.0e}"]
             for mode, f in zip(shown, shown.frequencies / 1e12, strict=True)
         ]
-        for name, column in shown.mode_set.columns.items():
+        own = axis_column("resonance", self.axis, shown.frequencies.real)
+        for name, column in (own | shown.mode_set.columns).items():
             if name == "q_lower_bound" and np.isfinite(shown.q).all():
                 continue
             header.append(name)
@@ -129,7 +136,9 @@ class Modes(Tabular, Sequence[Mode]):
         from qnm_fenicsx.plotting.curves import plot_modes
 
         is_first = self.mode_set.problem.comm.rank == 0
-        return plot_modes(self.frequencies, self.columns["kind"], ax) if is_first else None
+        return (
+            plot_modes(self.frequencies, self.columns["kind"], ax, self.axis) if is_first else None
+        )
 
     def save(self, path: str | PathLike[str]) -> None:
         """Store the modes with their mesh, for `Model.load_modes` on any number of ranks.

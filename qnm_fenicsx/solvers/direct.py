@@ -23,23 +23,26 @@ class DirectSolver:
         """In the sectors `driven`, by default all that the loads reach."""
         operator, groups, comm = self.operator, self.groups, self.groups.comm
         driven = driven or groups.sectors.driven(loads.weights, loads.vectors)
-        jobs = [(row, sector) for row in range(len(k)) for sector in driven]
+        jobs = [(np.flatnonzero(k == shift), sector) for shift in np.unique(k) for sector in driven]
         fields = np.zeros((len(k), operator.local_size), dtype=complex)
         corrections = np.zeros(len(k))
         for start in range(0, len(jobs), groups.count):
-            rows = [row for row, _ in jobs[start : start + groups.count]]
-            turn = self.held[: len(rows)]
-            for held, (row, sector) in zip(turn, jobs[start:], strict=False):
-                held.sector, held.shift = sector, k[row]
+            points = [rows for rows, _ in jobs[start : start + groups.count]]
+            turn = self.held[: len(points)]
+            for held, (rows, sector) in zip(turn, jobs[start:], strict=False):
+                held.sector, held.shift = sector, k[rows[0]]
             factorise(groups, turn, self.options)
-            load = loads.weights[rows] @ loads.vectors
-            field = np.vstack(solve_each(groups, turn, list(load[:, None])))
+            wanted = [loads.weights[rows] @ loads.vectors for rows in points]
+            solved = solve_each(groups, turn, wanted)
             # One step of refinement removes the factorisation's rounding.
-            residual = load - operator.apply(k[rows], field)
-            correction = np.vstack(solve_each(groups, turn, list(residual[:, None])))
-            np.add.at(corrections, rows, norms(comm, correction))
-            for row, part in zip(rows, field + correction, strict=True):
-                fields[row] += part
+            residuals = [
+                load - operator.apply(k[rows], field)
+                for rows, load, field in zip(points, wanted, solved, strict=True)
+            ]
+            steps = solve_each(groups, turn, residuals)
+            for rows, field, step in zip(points, solved, steps, strict=True):
+                corrections[rows] += norms(comm, step)
+                fields[rows] += field + step
         errors = (corrections / np.maximum(norms(comm, fields), 1e-300)) ** 2
         quadratics = [dots(comm, fields.conj(), term.apply(fields)) for term in operator.terms]
         each = np.eye(len(k))

@@ -18,6 +18,9 @@ RESERVED = (
     "spectrum.png",
     "amplitudes.csv",
     "amplitude-modes.csv",
+    "jones.csv",
+    "jones.png",
+    "sweep.nc",
 )
 
 

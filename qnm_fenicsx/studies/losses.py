@@ -65,7 +65,9 @@ def split_q(modes: Modes) -> Modes:
             warn(problem.comm, "some modes have no twin without loss: their parts of Q are NaN")
     with np.errstate(divide="ignore"):
         resistive = 1 / np.maximum(1 / modes.q - 1 / radiative, 0)
-    return Modes(modes.mode_set.with_columns(q_radiative=radiative, q_resistive=resistive))
+    return Modes(
+        modes.mode_set.with_columns(q_radiative=radiative, q_resistive=resistive), modes.axis
+    )
 
 
 def coupled_mode_spectrum(model: Model, frequencies: ArrayLike, near: float) -> Spectrum:
@@ -94,7 +96,7 @@ def coupled_mode_spectrum(model: Model, frequencies: ArrayLike, near: float) -> 
     group = split_q(modes[np.abs(modes.frequencies / pole - 1) < problem.grid.splitting])
     pumps = np.atleast_1d(np.asarray(frequencies, dtype=float))
     k = problem.wavenumber(np.array([pole.real]))
-    drive = pump_drive(QuadratureRegions(problem, None, kerr=False), light, k, np.ones(1))
+    drive = pump_drive(QuadratureRegions(problem, None, False, light.side), light, k, np.ones(1))
     peak, unknown = amplitudes(drive, group.mode_set.pairs), np.full(1, np.nan)
     ringing = Wave(
         Drive(drive.regions, k), Solution(group.mode_set.pairs.right, peak, unknown, unknown)
@@ -119,7 +121,9 @@ def coupled_mode_spectrum(model: Model, frequencies: ArrayLike, near: float) -> 
     columns |= {f"p_{name}": power for name, power in powers.items()}
     if not problem.structure.periods:
         columns |= {f"cross_section_{name}": power / arriving for name, power in powers.items()}
-    return Spectrum(columns, "coupled-mode", None, group, problem.dimension, problem.comm)
+    return Spectrum(
+        columns, "coupled-mode", None, group, problem.dimension, problem.comm, {}, model.axis
+    )
 
 
 def _squared_amplitude(wave: Wave) -> float:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import scipy
+from mpi4py import MPI
 
 from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.fem.locating import into_cell, sampler_at
@@ -42,23 +43,38 @@ def sweep[T](
     if not len(values):
         raise InputError("values is empty: there is nothing to sweep")
     first = build(values[0])
-    comm, size = first.comm, 1
-    if comm.size > 1:
-        dimension = first.stages.resolution.dimension
-        size = group_size(first.solver, dimension, first.size().unknowns, comm.size)
-    count = min(comm.size // size, len(values))
+
+    def job(turn: int, group: MPI.Comm) -> T:
+        return measure(replace(build(values[turn]), comm=group))
+
+    return side_by_side(first.comm, ranks_for(first), len(values), job)
+
+
+def ranks_for(model: Model) -> int:
+    """How many should share each model of this one's size."""
+    if model.comm.size == 1:
+        return 1
+    dimension = model.stages.resolution.dimension
+    return group_size(model.solver, dimension, model.size().unknowns, model.comm.size)
+
+
+def side_by_side[T](
+    comm: MPI.Comm, size: int, jobs: int, job: Callable[[int, MPI.Comm], T]
+) -> list[T]:
+    """Groups of `size` ranks take the jobs in turn. Every rank gets all results."""
+    count = max(min(comm.size // size, jobs), 1)
     group, own = split(comm, count)
     results = {}
-    turns = range(own, len(values), count)
+    turns = range(own, jobs, count)
     with together(comm), progress(comm, "Sweeping", len(turns)) as advance:
         for i in turns:
             with in_step(group):
-                results[i] = measure(replace(build(values[i]), comm=group))
+                results[i] = job(i, group)
             advance()
     merged = {
         i: r for part in comm.allgather(results if group.rank == 0 else {}) for i, r in part.items()
     }
-    return [merged[i] for i in range(len(values))]
+    return [merged[i] for i in range(jobs)]
 
 
 @dataclass(frozen=True, repr=False)
@@ -95,16 +111,7 @@ def follow_modes(
     Returns:
         `Branches`.
     """
-    if not len(values):
-        raise InputError("values is empty: there is nothing to sweep")
-    first = build(values[0])
-    probe = Probe(first.stages.structure, first.stages.grid)
-
-    def measure(model: Model) -> tuple[Array, Array]:
-        modes = model.modes().mode_set.physical
-        return modes.frequencies, probe.fingerprints(modes)
-
-    found = sweep(build, values, measure)
+    first, found = modes_along(build, values)
     start, current = found[0]
     if not len(start):
         raise InputError("the first model has no physical mode to follow in its band")
@@ -129,6 +136,22 @@ def follow_modes(
             prints[partners],
         )
     return Branches(np.array(values), frequencies, overlaps)
+
+
+def modes_along(
+    build: Callable[[Any], Model], values: Sequence[Any]
+) -> tuple[Model, list[tuple[Array, Array]]]:
+    """The first model, and the frequencies and fingerprints of each one's physical modes."""
+    if not len(values):
+        raise InputError("values is empty: there is nothing to sweep")
+    first = build(values[0])
+    probe = Probe(first.stages.structure, first.stages.grid)
+
+    def measure(model: Model) -> tuple[Array, Array]:
+        modes = model.modes().mode_set.physical
+        return modes.frequencies, probe.fingerprints(modes)
+
+    return first, sweep(build, values, measure)
 
 
 def partners_of(old: Array, new: Array, frequencies: Array) -> tuple[Array, Array]:
