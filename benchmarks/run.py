@@ -171,6 +171,11 @@ def scaling() -> None:
     )
 
 
+def sweep() -> None:
+    one, two = (ours("metasurface-map", ranks=ranks, runs=1) for ranks in (1, 2))
+    print(f"map of 30 angles: 1 rank {one}, 2 ranks {two}: {one.seconds / two.seconds:.2f} times")
+
+
 def eigensolvers() -> None:
     subprocess.run([sys.executable, ROOT / "benchmarks" / "eigensolvers.py"], check=True)
 
@@ -181,6 +186,7 @@ PARTS = {
     "ranks": over_ranks,
     "methods": over_methods,
     "scaling": scaling,
+    "sweep": sweep,
     "eigensolvers": eigensolvers,
 }
 

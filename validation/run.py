@@ -13,7 +13,18 @@ from typing import Any
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from checks import bodies, design, estimates, materials, paper, planar, shapes, solids, trial
+from checks import (
+    bodies,
+    design,
+    estimates,
+    materials,
+    paper,
+    planar,
+    published,
+    shapes,
+    solids,
+    trial,
+)
 from mpi4py import MPI
 
 import qnm_fenicsx as qnm
@@ -37,6 +48,7 @@ GROUPS: dict[str, list[Callable[[], Iterable[Any]]]] = {
         *(solids.strips_in_a_3d_cell, solids.uniform_sheet, solids.patch_array),
         solids.harmonic_of_strips_in_a_3d_cell,
     ],
+    "published": published.QUICK,
     "materials": [materials.ribbons_on_oxide, materials.database],
     "shapes": [
         *(shapes.ellipse, shapes.spheroid, shapes.conducting_cylinder, shapes.conducting_sphere),

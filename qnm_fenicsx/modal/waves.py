@@ -40,7 +40,7 @@ class QuadratureRegions:
             is_source = mixes or scatters(problem, region)
             # Powers in the light's half-space are those at its face, so its weak loss is left out.
             is_layer = bool(problem.structure.periods) and (
-                region.is_sheet or region.level != entrance
+                region.is_sheet or bool(region.level != entrance)
             )
             absorbs = material.is_lossy and (region.is_shape or is_layer)
             if not (is_source or absorbs):

@@ -1,7 +1,7 @@
-"""A line dipole above a stack, by Sommerfeld's integral over its plane waves."""
+"""A dipole above a stack, by its plane waves."""
 
 import numpy as np
-from scipy import integrate
+from scipy import constants, integrate
 
 from .common import refractive_index, vacuum_wavenumber, value_at
 
@@ -30,3 +30,31 @@ def purcell_factor(stack, frequency, height, axis):
     far = total(lambda t: echo(np.sin(t), np.cos(t)).real, np.pi / 2)
     near = total(lambda t: echo(np.cosh(t), -1j * np.sinh(t)).imag, np.arcsinh(15 / (k * height)))
     return 1 + 2 / np.pi * (far - near)
+
+
+def pattern_over_interface(frequency, height, moment, index, directions, dimension):
+    """The power per angle of a dipole in vacuum over glass, from Fresnel's coefficients.
+
+    The last axis of `moment` and `directions` is the normal.
+    """
+    k, powers = vacuum_wavenumber(frequency), []
+    for direction in directions:
+        is_up, size = direction[2] > 0, np.hypot(*direction[:2])
+        tangent = np.array([*direction[:2], 0]) / size
+        sine = size * (1 if is_up else index)
+        upper, lower = (-1j * np.sqrt(sine**2 - n**2 + 0j) for n in (1, index))
+        upper, lower = (abs(c.real) - 1j * abs(c.imag) for c in (upper, lower))
+        along, across = moment @ tangent, moment @ np.cross([0, 0, 1], tangent)
+        falling = np.array([across, along * upper + moment[2] * sine])
+        sums = np.array([upper + lower, index**2 * upper + lower])
+        delay = np.exp(-1j * k * upper * height)
+        if is_up:
+            echoes = np.array([upper - lower, lower - index**2 * upper]) / sums
+            rising = np.array([across, along * upper - moment[2] * sine])
+            amplitudes, gain = rising / delay + echoes * falling * delay, 1
+        else:
+            amplitudes = 2 * lower * np.array([1, index]) / sums * falling * delay
+            gain = index ** (dimension - 2)
+        powers.append(gain * np.sum(np.abs(amplitudes) ** 2))
+    free = (2 * np.pi * frequency) ** 3 * constants.mu_0 / (16 * np.pi)
+    return np.array(powers) * free * (k / (2 * np.pi)) ** (dimension - 2)

@@ -22,6 +22,16 @@ class Grating:
 
     def fractions(self, frequency, angle=0.0, polarization="TM", azimuth=0.0):
         """Reflectance, transmittance and absorptance. The azimuth turns from x towards the bars."""
+        waves = self._solve(frequency, angle, polarization, azimuth)
+        supplied, *leaving = (np.vdot(field, side @ field).real for field, side in waves)
+        return np.array([*leaving, supplied - sum(leaving)]) / supplied
+
+    def fields(self, frequency, angle, polarization, azimuth):
+        """(Ex, Ez) of each order, reflected at the bars' top and transmitted at their foot."""
+        waves = self._solve(frequency, angle, polarization, azimuth)[1:]
+        return np.reshape([field for field, _ in waves], (2, 2, -1))
+
+    def _solve(self, frequency, angle, polarization, azimuth):
         orders, k0 = np.arange(-self.highest, self.highest + 1), vacuum_wavenumber(frequency)
         along = np.sqrt(self.above) * np.sin(angle) * np.array([np.cos(azimuth), np.sin(azimuth)])
         x, z = along[0] + 2 * np.pi * orders / (k0 * self.period), along[1]
@@ -53,11 +63,7 @@ class Grating:
         )
         down, up = np.split(linalg.solve(system, np.r_[2 * top @ incident, 0 * incident]), 2)
         reflected, passed = fields @ (down + delay * up) - incident, fields @ (delay * down + up)
-        supplied, *leaving = (
-            np.vdot(field, side @ field).real
-            for field, side in ((incident, top), (reflected, top), (passed, bottom))
-        )
-        return np.array([*leaving, supplied - sum(leaving)]) / supplied
+        return (incident, top), (reflected, top), (passed, bottom)
 
 
 def _outgoing(squares):

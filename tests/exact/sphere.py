@@ -43,19 +43,26 @@ class Sphere:
         """The extinction cross-section by the optical theorem, in m²."""
         return self._cross_sections(frequency)[2]
 
+    def multipoles(self, frequency):
+        """The scattering cross-section of each, shaped (degrees 1 to 3, kinds)."""
+        return self._terms(frequency)[:, 1, :3].T
+
     def _cross_sections(self, frequency):
+        return tuple(self._terms(frequency).sum(axis=(0, 2)))
+
+    def _terms(self, frequency):
         index = refractive_index(value_at(self.medium, frequency)).real
         wavenumber = index * vacuum_wavenumber(frequency)
         orders = np.arange(1, 10 + int(1.5 * wavenumber * self.radius))
-        terms = 0.0
+        terms = []
         for kind in KINDS:
             (electric, load), regular, outgoing = self._waves(frequency, orders, kind)
             determinant = load * outgoing[0] + electric * outgoing[1]
             scattered = -(load * regular[0] + electric * regular[1]) / determinant
             inside = (regular[0] * outgoing[1] - regular[1] * outgoing[0]) / determinant
             absorbed = abs(inside) ** 2 * (load * electric.conj()).real * VACUUM_IMPEDANCE / index
-            terms += np.array([absorbed, abs(scattered) ** 2, -scattered.real])
-        return tuple(2 * np.pi / wavenumber**2 * terms @ (2 * orders + 1))
+            terms.append([absorbed, abs(scattered) ** 2, -scattered.real])
+        return 2 * np.pi / wavenumber**2 * np.array(terms) * (2 * orders + 1)
 
     def _waves(self, frequency, orders, kind):
         """(E, σE − H) of the inner wave; (E, H) of the regular and the outgoing outer waves."""

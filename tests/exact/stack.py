@@ -80,3 +80,25 @@ def plane_wave(epsilon, frequency, wavenumber, polarization):
     normal = -1j * np.sqrt(1j * (edge - wavenumber)) * np.sqrt(1j * (edge + wavenumber))
     relative = epsilon * k0 / normal if is_tm(polarization) else normal / k0
     return normal, relative / VACUUM_IMPEDANCE
+
+
+def coefficients(stack, frequency, angle, polarization):
+    """r and t of the whole E, by characteristic matrices. For TM they have the sign of H."""
+    along = stack.incident_wavenumber(frequency, angle)
+    (first, top), (last, bottom) = (
+        plane_wave(side, frequency, along, polarization) for side in (stack.above, stack.below)
+    )
+    matrix = np.eye(2)
+    for layer in stack.layers:
+        if isinstance(layer, Sheet):
+            matrix = matrix @ [[1, 0], [value_at(layer.sigma, frequency), 1]]
+            continue
+        normal, own = plane_wave(layer.epsilon, frequency, along, polarization)
+        cos, sin = np.cos(normal * layer.thickness), 1j * np.sin(normal * layer.thickness)
+        matrix = matrix @ [[cos, sin / own], [sin * own, cos]]
+    electric, magnetic = matrix @ [1, bottom]
+    t = 2 * top / (top * electric + magnetic)
+    if not is_tm(polarization):
+        return t * electric - 1, t
+    above, below = (refractive_index(value_at(e, frequency)) for e in (stack.above, stack.below))
+    return 1 - t * electric, t * (first / above) / (last / below)

@@ -62,6 +62,12 @@ class Wire:
         extinction = -2 * np.pi * surface.far_power * np.vdot(incident, far).real
         return ScattererPowers(extinction, surface.radiated(far), surface.absorbed(field))
 
+    def powers_by_order(self, frequency, polarization):
+        """Scattered from a unit wave into the orders 0, ±1, ±2 and ±3."""
+        surface, incident = self._plane_wave(frequency, 1.0, polarization)
+        far = surface.scatter(incident * surface.inverse_hankel)[1] * surface.inverse_hankel
+        return np.array([surface.radiated(far[abs(surface.orders) == n]) for n in range(4)])
+
     def cross_sections(self, frequency, polarization="TM"):
         """Absorption and scattering cross-sections, in m."""
         powers = self.powers(frequency, 1.0, polarization)
