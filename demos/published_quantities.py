@@ -39,7 +39,7 @@ save(figure, "published_quantities", dpi=100)
 # %%
 sweep = case.sweep()
 say(sweep)
-assert sweep["absorptance"].max() > 0.999
+assert np.allclose(sweep["absorptance"][:300], spectrum["absorptance"], atol=1e-6)
 save(sweep.plot(), "published_map")
 
 # %% [markdown]

@@ -18,6 +18,7 @@ _PUBLIC = {
     "materials.tensors": ("tmd_monolayer", "zincblende"),
     "geometry.shapes": ("Strip", "Rectangle", "Polygon", "Box", "Cylinder", "Cone", "Prism"),
     "geometry.ovals": ("Circle", "Ellipse", "Disk", "Sphere", "Ellipsoid", "EllipticCylinder"),
+    "geometry.turned": ("Ring", "Revolved"),
     "geometry.structure": ("Crystal", "GmshGeometry", "Layer", "Stack", "Structure"),
     "geometry.light": ("Dipole", "PlaneWave"),
     "model": ("Model",),

@@ -111,13 +111,19 @@ class Model:
         with together(self.comm):
             if self.comm.rank:
                 return None
-            return plot_cells(self._posed, grid.cells, grid.unit, self.light, with_edges=True)
+            light = self.light if grid.axis is None else None
+            meshed = self.stages.resolution.structure
+            figure = plot_cells(meshed, grid.cells, grid.unit, light, with_edges=True)
+            for ax in figure.axes if grid.axis is not None else ():
+                ax.set(xlabel=f"ρ{ax.get_xlabel()[1:]}", ylabel=f"z{ax.get_ylabel()[1:]}")
+            return figure
 
-    def modes(self, band: Any = None) -> "Modes":
+    def modes(self, band: Any = None, *, azimuthal_orders: Sequence[int] | None = None) -> "Modes":
         """Every mode with its real part in the band, and with Q ≥ `min_q`.
 
         Args:
             band: (low, high) in Hz, or a list of such; by default the model's.
+            azimuthal_orders: Of a body of revolution, those to search alone. Each stands for ±m.
 
         Returns:
             `Modes`.
@@ -129,7 +135,10 @@ class Model:
         bands = self._bands if band is None else parse_bands(band)
         for wanted in bands:
             require_within("the band of modes", wanted, self._bands)
-        return self.stages.modes(bands)
+        if azimuthal_orders is None:
+            return self.stages.modes(bands)
+        orders = validation.whole_numbers("azimuthal_orders", azimuthal_orders)
+        return replace(self.stages, only_orders=orders).modes(bands)
 
     def load_modes(self, path: str | PathLike[str]) -> "Modes":
         """Take the mesh and the modes from a file, in place of solving for them.
@@ -334,9 +343,8 @@ class CheckedModel(Model):
         while len(self._ladder) <= level:
             if self._ladder:
                 last = self._ladder[-1]
-                self._ladder.append(
-                    replace(last, mesh=_estimates().improved(last.stages.resolution))
-                )
+                finer = _estimates().improved(last.stages.resolution)
+                self._ladder.append(replace(last, mesh=replace(finer, mirrors=last.mesh.mirrors)))
             else:
                 self._ladder.append(Model(**_settings(self)))
         return self._ladder[level]
@@ -348,8 +356,8 @@ class CheckedModel(Model):
     def load_modes(self, path: str | PathLike[str]) -> "Modes":
         return self._rung(0).load_modes(path)
 
-    def modes(self, band: Any = None) -> "Modes":
-        return self._climb(lambda model: model.modes(band), _estimates().checked_modes)
+    def modes(self, band: Any = None, **options: Any) -> "Modes":
+        return self._climb(lambda model: model.modes(band, **options), _estimates().checked_modes)
 
     def spectrum(self, frequencies: Any, **options: Any) -> "Spectrum":  # type: ignore[override]
         if self.tolerance is not None and options.get("tolerance") is None:

@@ -10,8 +10,10 @@ import numpy as np
 
 from qnm_fenicsx import improvement
 from qnm_fenicsx.bands import Band
+from qnm_fenicsx.geometry.light import Dipole
 from qnm_fenicsx.improvement import Outcome
 from qnm_fenicsx.materials.tensors import Array
+from qnm_fenicsx.maxwell.azimuthal import dipole_orders, highest_mode_order, lit_orders, signed
 from qnm_fenicsx.meshing.corners import ill_posed_corners
 from qnm_fenicsx.modal.checks import mode_faults
 from qnm_fenicsx.modal.mode_set import ModeSet, quality_factor
@@ -28,6 +30,16 @@ from qnm_fenicsx.results.spectrum import Spectrum
 from qnm_fenicsx.stages import Stages
 from qnm_fenicsx.storage.modes import StoredModes
 
+ORDERS_LEFT_OUT = (
+    "more modes may have azimuthal orders that the light does not reach. For all of them, call "
+    "model.modes(), or give a band in [modes]"
+)
+MOST_WIDENINGS = 2  # of the azimuthal orders, each by half
+
+
+def _wider(highest: int) -> int:
+    return highest + max(highest // 2, 2)
+
 
 class Solving(Stages):
     _variant: "Solving | None" = None
@@ -38,7 +50,7 @@ class Solving(Stages):
     @one_thread()
     def modes(self, bands: tuple[Band, ...]) -> Modes:
         def solve() -> Outcome[ModeSet]:
-            modes = self.search.modes(bands)
+            modes = self._all_modes(bands)
             modes = without_folded(modes, {})[0] if self.is_bare else modes
             allowed = improvement.allowed_in_frequency(self.grid.accuracy)
             faults = mode_faults(self.search.indicators, modes, allowed)
@@ -47,6 +59,24 @@ class Solving(Stages):
         frequencies = np.concatenate([np.geomspace(*band, 33) for band in bands])
         most = min(improvement.MOST_MODE_ROUNDS, improvement.MOST_ROUNDS[self.resolution.dimension])
         return self._listed(self._checked(solve, frequencies, most, "the modes' frequencies or Q"))
+
+    def _all_modes(self, bands: tuple[Band, ...]) -> ModeSet:
+        """Of a body of revolution, in orders that reach beyond the last one with a mode."""
+        if self.turned_about is None or self.only_orders:
+            return self.search.modes(bands)
+        highest, is_cut = max(highest_mode_order(self.resolution, band) for band in bands)
+        for attempt in range(MOST_WIDENINGS + 1):
+            self._include(signed(range(highest + 1)))
+            modes, highest = self.search.modes(bands), max(self.orders)
+            is_open = np.abs(modes.physical.columns["azimuthal_order"]).max(initial=0) == highest
+            if is_cut or not is_open or attempt == MOST_WIDENINGS:
+                break
+            highest, self.search.found = _wider(highest), []
+        note = (
+            f"more modes may have azimuthal orders above {highest}, as where a metal's ε is minus "
+            "its neighbour's. Ask for them with azimuthal_orders"
+        )
+        return replace(modes, notes=(*modes.notes, note)) if is_cut or is_open else modes
 
     def _listed(self, modes: ModeSet) -> Modes:
         if self.light is None and self.dimension == 2:
@@ -57,9 +87,12 @@ class Solving(Stages):
     @one_thread()
     def load(self, path: str | PathLike[str]) -> Modes:
         stored = StoredModes(self.comm, path)
+        if (stored.grid.axis is None) != (self.turned_about is None):
+            self._pose(may_revolve=stored.grid.axis is not None)
+        self.orders = stored.orders
         # With no light, the first release found and stored the TM modes alone.
         is_half = self.light is None and (self.kind, stored.grid.kind) == ("both", "TM")
-        stored.check_fits(self.resolution, "TM" if is_half else self.kind)
+        stored.check_fits(self.described, "TM" if is_half else self.kind, self.turned_about)
         self._use(stored.grid)
         self._is_stored = True
         modes = stored.read(self.problem, self.solver)
@@ -74,6 +107,9 @@ class Solving(Stages):
         columns, amplitudes, found = self._respond(request, Response.spectrum)
         if self.is_bare and found is not None:
             found, amplitudes = without_folded(found, amplitudes)
+        searched = request.bands(self.bands)
+        if found is not None and self.turned_about and not all(map(self.search.covers, searched)):
+            found = replace(found, notes=(*found.notes, ORDERS_LEFT_OUT))
         modes, dimension = None if found is None else Modes(found, self.axis), self.dimension
         if self.is_bare:
             period, dimension = self.structure.periods[0], 1
@@ -86,7 +122,7 @@ class Solving(Stages):
         return Field(field.frequency, field)
 
     def radiation(self, request: Request) -> Radiation:
-        return Radiation(self._respond(request, Response.radiating))
+        return Radiation(self._respond(replace(request, radiates=True), Response.radiating))
 
     def jones(self, request: Request, basis: str, order: tuple[int, ...]) -> Jones:
         """Each frequency is lit twice, so that both polarisations share every factorisation."""
@@ -111,12 +147,36 @@ class Solving(Stages):
     def respond[T](self, request: Request, wanted: Callable[[Response], T]) -> T:
         frequencies = np.outer([1, request.harmonic or 1], request.frequencies).ravel()
         most = improvement.MOST_ROUNDS[self.resolution.dimension]
+        if self.turned_about is not None:
+            self._include(self._orders_for(request))
         solve = partial(self._attempt, request, wanted)
         return self._checked(solve, frequencies, most, "the powers and fields")
 
+    def _orders_for(self, request: Request) -> tuple[int, ...]:
+        if isinstance(self.light, Dipole):
+            return dipole_orders(self.resolution, self.grid, request.tolerance)
+        harmonic = request.harmonic or 1
+        orders = lit_orders(
+            self.structure, self.light, request.frequencies, harmonic, request.tolerance
+        )
+        # Each mixing of the waves that result adds two more.
+        return signed([*orders, *(abs(m) + 4 for m in orders)]) if request.depletion else orders
+
     def _attempt(self, request: Request, wanted: Callable[[Response], Any]) -> Outcome[Any]:
-        response = Response(self.search, self.light, request, self.bands)
-        result, allowed = wanted(response), improvement.allowed_in_power(self.grid.accuracy)
+        # Mixing can feed azimuthal orders that the light itself hardly has.
+        may_spread = request.depletion or (request.harmonic and self.light.angle)
+        for attempt in range(MOST_WIDENINGS + 1):
+            response = Response(self.search, self.light, request, self.bands)
+            result, allowed = wanted(response), improvement.allowed_in_power(self.grid.accuracy)
+            missed = self.comm.bcast(response.highest_orders) ** 2
+            if not may_spread or missed <= request.tolerance:
+                break
+            if attempt < MOST_WIDENINGS:
+                self._include(signed(range(_wider(max(self.orders)) + 1)))
+            elif missed > allowed:
+                response.doubts.append(
+                    f"the last azimuthal orders still hold {missed:.1e} of the power"
+                )
         few = request.cut_to(response.worst_points)
         recheck = partial(self._attempt, few, Response.spectrum) if few else None
         return Outcome(result, response.faults, allowed, response.doubts, recheck)

@@ -1,7 +1,8 @@
 """The mesh, the matrices and the search of one model, each made when first needed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations
 from typing import Any
 
@@ -13,9 +14,12 @@ from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.geometry.bloch import Prism
 from qnm_fenicsx.geometry.light import Dipole
 from qnm_fenicsx.geometry.mirrors import own_mirrors, why_not_mirrored
+from qnm_fenicsx.geometry.revolution import common_axis, in_section, section_of
 from qnm_fenicsx.geometry.structure import Structure
 from qnm_fenicsx.improvement import Outcome
+from qnm_fenicsx.maxwell.azimuthal import highest_mode_order, signed
 from qnm_fenicsx.maxwell.problem import Problem
+from qnm_fenicsx.maxwell.revolution import RevolvedProblem
 from qnm_fenicsx.meshing.building import build_mesh, dimension_of, reached_accuracy
 from qnm_fenicsx.meshing.discretisation import Discretisation
 from qnm_fenicsx.meshing.exterior import backward_wave_warnings, stretch_factor
@@ -28,6 +32,12 @@ from qnm_fenicsx.parallel import on_root, warn
 
 # A mesh is called coarse if it misses both this error and ten times what was asked of it.
 COARSE = 1e-2
+# For each unknown of each azimuthal order: a basis, its samples and the modes, as measured.
+BYTES_PER_ORDER, LEAST_ORDERS = 2500, 5
+
+
+def _covers(section: Resolution, orders: Sequence[int], band: Band) -> bool:
+    return set(signed(range(highest_mode_order(section, band)[0] + 1))) <= set(orders)
 
 
 @dataclass(eq=False)
@@ -36,6 +46,7 @@ class Stages:
 
     is_bare: the user gave a flat stack no period, and the structure has one of our choosing.
     harmonic: its order, and a frequency between it and the pump. A prism needs those.
+    only_orders: the azimuthal ones in which modes are wanted, if not all.
     """
 
     structure: Structure
@@ -49,6 +60,7 @@ class Stages:
     is_bare: bool = False
     axis: str = "THz"
     harmonic: tuple[int, float] = (1, np.inf)
+    only_orders: tuple[int, ...] | None = None
 
     def __post_init__(self) -> None:
         structure, light, mesh = self.structure, self.light, self.mesh
@@ -67,16 +79,48 @@ class Stages:
         for name in mesh.mirrors:
             if cause := why_not_mirrored(structure, dimension, "xyz".index(name), bloch.axes):
                 raise InputError(f"there is no mirror plane across {name}: {cause}")
-        found = own_mirrors(structure, dimension, bloch.axes) if mesh.use_symmetry else ()
-        self.mirror_axes = tuple(axis for axis in found if "xyz"[axis] not in mesh.mirrors)
-        sources = (np.array(light.position, dtype=float),) if isinstance(light, Dipole) else ()
-        if sources and len(sources[0]) != dimension:
+        self.sources = (np.array(light.position, dtype=float),) if isinstance(light, Dipole) else ()
+        if self.sources and len(self.sources[0]) != dimension:
             raise InputError(f"the dipole's position must have {dimension} coordinates")
-        self.kind = validation.kind_of(structure, dimension, light, bool(bloch.axes[2]))
-        self.resolution = Resolution(
-            structure, dimension, self.bands, self.min_q, bloch, self.kind != "TE", mesh, sources
-        )
+        self.bloch = bloch
+        self._pose(may_revolve=mesh.use_symmetry)
+        if self.only_orders and self.turned_about is None:
+            raise InputError(
+                "azimuthal_orders needs a body of revolution: round shapes on one vertical axis, "
+                "in materials that are isotropic round it, with no mirrors and with use_symmetry"
+            )
         self._doubts: list[str] = []  # the warnings that the mesh adds to every result
+
+    def _pose(self, may_revolve: bool) -> None:
+        """`described` is the whole structure, and `resolution` what is meshed of it."""
+        structure, mesh, dimension, bloch = self.structure, self.mesh, self.dimension, self.bloch
+        self.kind = validation.kind_of(structure, dimension, self.light, bool(bloch.axes[2]))
+        self.described = self.resolution = Resolution(
+            structure,
+            dimension,
+            self.bands,
+            self.min_q,
+            bloch,
+            self.kind != "TE",
+            mesh,
+            self.sources,
+        )
+        may_revolve &= dimension == 3 and not mesh.mirrors
+        self.turned_about = axis = common_axis(structure, self.light) if may_revolve else None
+        self.orders = signed(self.only_orders or ())
+        if axis is None:
+            found = own_mirrors(structure, dimension, bloch.axes) if mesh.use_symmetry else ()
+            self.mirror_axes = tuple(axis for axis in found if "xyz"[axis] not in mesh.mirrors)
+            return
+        self.kind, self.mirror_axes = "both", ()
+        self.resolution = replace(
+            self.described,
+            structure=section_of(structure),
+            dimension=2,
+            options=replace(mesh, mirrors={"x": "pmc"}),
+            sources=tuple(in_section(axis, source) for source in self.sources),
+            is_section=True,
+        )
 
     def _estimate(
         self, entities: list[float], degree: int, mirror_axes: tuple[int, ...]
@@ -87,7 +131,9 @@ class Stages:
         sectors = 2 ** sum(not bloch[axis] for axis in mirror_axes)
         unknowns = limits.unknowns_of(self.kind, degree, entities) / sectors
         groups = ranks // group_size(self.solver, resolution.dimension, unknowns, ranks)
-        return limits.estimate(self.kind, degree, entities, symmetric, ranks, groups, sectors)
+        size = limits.estimate(self.kind, degree, entities, symmetric, ranks, groups, sectors)
+        orders = max(len(self.orders), LEAST_ORDERS) * (self.turned_about is not None)
+        return replace(size, memory=size.memory + BYTES_PER_ORDER * size.unknowns * orders)
 
     @cached_property
     def grid(self) -> Discretisation:
@@ -119,7 +165,7 @@ class Stages:
                 f"frequencies by about {faceting:.1e}. "
                 + ("Raise the mesh's refinement" if self.structure.drawn else cure),
             )
-        stretch, mirrors = stretch_factor(resolution.min_q), dict(resolution.options.mirrors)
+        stretch, mirrors = stretch_factor(resolution.min_q), dict(self.mesh.mirrors)
         return Discretisation(
             cells,
             unit,
@@ -130,6 +176,7 @@ class Stages:
             accuracy,
             resolution.bands,
             self.mirror_axes,
+            self.turned_about,
         )
 
     @cached_property
@@ -146,11 +193,30 @@ class Stages:
     @cached_property
     def problem(self) -> Problem:
         limits.admit(self.size, self.solver, limits.free_memory(self.comm))
-        return Problem(self.comm, self.structure, self.grid, self.resolution.bloch)
+        problem = Problem(self.comm, self.structure, self.grid, self.bloch)
+        return problem if self.grid.axis is None else RevolvedProblem(problem, self.orders or (0,))
 
     @cached_property
     def search(self) -> ModeSearch:
-        return ModeSearch(self.problem, self.solver, self.resolution.min_q)
+        if self.turned_about is None:
+            return ModeSearch(self.problem, self.solver, self.min_q)
+        covers = partial(_covers, self.resolution, self.orders)
+        return ModeSearch(self.problem, self.solver, self.min_q, covers)
+
+    def _include(self, orders: Sequence[int]) -> None:
+        """Add azimuthal orders after those so far, which keep their matrices, modes and factors."""
+        old, search = self.__dict__.get("problem"), self.__dict__.get("search")
+        if (
+            joined := tuple(dict.fromkeys([*(old.orders if old else self.orders), *orders]))
+        ) == self.orders:
+            return
+        self.orders = joined
+        self._use(self.grid)
+        if old is not None:
+            limits.admit(self.size, self.solver, limits.free_memory(self.comm))
+            self.problem = RevolvedProblem(old.section, joined)
+        if search is not None:
+            self.search.take_over(search)
 
     def _use(self, grid: Discretisation) -> None:
         for name in ("size", "problem", "search"):

@@ -176,9 +176,14 @@ def check_jones(structure: Structure, basis: str, order: Any, mirrors: Any) -> t
     if not structure.periods or mirrors:
         raise InputError("a Jones matrix needs a periodic or a flat structure, with no mirrors")
     count = len(structure.periods)
-    numbers = reals("order", np.atleast_1d(order) if np.any(order) else [0] * count, count)
-    if any(number % 1 for number in numbers):
-        raise InputError(f"order must be whole numbers, not {order}")
+    numbers = whole_numbers("order", order)
+    return whole_numbers("order", reals("order", numbers if any(numbers) else [0] * count, count))
+
+
+def whole_numbers(name: str, values: Any) -> tuple[int, ...]:
+    numbers = [real(name, value) for value in np.ravel(values).tolist()]
+    if not numbers or any(number % 1 for number in numbers):
+        raise InputError(f"{name} must be one or more whole numbers, not {values}")
     return tuple(map(int, numbers))
 
 

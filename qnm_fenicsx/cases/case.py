@@ -55,6 +55,7 @@ class Case:
     spectrum: dict[str, Any] | None
     _options: dict[str, Any] = field(repr=False)
     _errors: dict[str, Any] | None = field(repr=False)
+    azimuthal_orders: Any = None
     jones: str | None = None  # the basis, if the file asks for Jones matrices
     grid: Grid | None = field(default=None, repr=False)  # of a [sweep]
 
@@ -75,7 +76,7 @@ class Case:
         """What the file asks of its `model`, by that `method`: "modes", "spectrum" and "jones"."""
         solved: dict[str, Any] = {}
         if self.modes_band is not None:
-            solved["modes"] = model.modes(self.modes_band)
+            solved["modes"] = model.modes(self.modes_band, azimuthal_orders=self.azimuthal_orders)
         if self.spectrum is not None:
             solved["spectrum"] = model.spectrum(**self.spectrum, method=method)
             if self.jones:
@@ -170,7 +171,9 @@ def _advice(line: str) -> str:
 
 def _case(path: Path, tables: dict[str, Any]) -> Case:
     modes = ModesTable.read("modes", tables["modes"]).given() if "modes" in tables else {}
-    modes_band = modes.pop("band", None)
+    modes_band, orders = modes.pop("band", None), modes.pop("azimuthal_orders", None)
+    if orders is not None and not modes_band:
+        raise InputError("modes: azimuthal_orders needs a band")
     sweep = SpectrumTable.read("spectrum", tables["spectrum"]) if "spectrum" in tables else None
     bands = ([modes_band] if modes_band else []) + (sweep.bands if sweep else [])
     if not bands:
@@ -200,6 +203,7 @@ def _case(path: Path, tables: dict[str, Any]) -> Case:
         spectrum=spectrum,
         _options={"band": bands, "mesh": mesh, "solver": solver, **modes},
         _errors=errors,
+        azimuthal_orders=orders,
         jones=sweep.jones if sweep else None,
     )
 

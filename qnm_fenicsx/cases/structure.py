@@ -24,7 +24,7 @@ from qnm_fenicsx.cases.table import (
     with_known_keys,
 )
 from qnm_fenicsx.errors import InputError
-from qnm_fenicsx.geometry import ovals, shapes
+from qnm_fenicsx.geometry import ovals, shapes, turned
 from qnm_fenicsx.geometry.placement import Shape
 from qnm_fenicsx.geometry.structure import Crystal, GmshGeometry, Layer, Stack, Structure
 from qnm_fenicsx.materials.sheets import Sheet
@@ -88,6 +88,13 @@ class ConeTable(CylinderTable):
     top_radius: Length = DEFAULT
 
 
+class RingTable(_Shape):
+    inner_radius: Length
+    outer_radius: Length
+    height: Length = DEFAULT
+    corner_radius: Length = DEFAULT
+
+
 SHAPES: dict[str, tuple[type[Table], Callable[..., Shape]]] = {
     "strip": (StripTable, shapes.Strip),
     "circle": (RoundTable, ovals.Circle),
@@ -102,6 +109,8 @@ SHAPES: dict[str, tuple[type[Table], Callable[..., Shape]]] = {
     "ellipse": (OvalTable, ovals.Ellipse),
     "ellipsoid": (OvalTable, ovals.Ellipsoid),
     "elliptic_cylinder": (EllipticCylinderTable, ovals.EllipticCylinder),
+    "ring": (RingTable, turned.Ring),
+    "revolved": (PolygonTable, turned.Revolved),
 }
 
 

@@ -99,6 +99,7 @@ class ModesTable(Table):
     min_q: Positive = DEFAULT
     bloch_vector: Annotated[Any, _bloch_vector] = DEFAULT
     axis: Annotated[str, _axis] = DEFAULT
+    azimuthal_orders: Annotated[Any, lambda raw: each(q.quantity, raw, 1)] = DEFAULT
 
 
 def _harmonic(raw: object) -> int:

@@ -17,7 +17,7 @@ from qnm_fenicsx.fem.pointwise import Integrand, WithCurl, local_matrix
 from qnm_fenicsx.fem.sampling import cell_factors
 from qnm_fenicsx.fem.space import Space
 from qnm_fenicsx.materials.tensors import Array
-from qnm_fenicsx.meshing.simplices import quadrature_rule
+from qnm_fenicsx.meshing.simplices import quadrature, quadrature_rule
 from qnm_fenicsx.parallel import on_root
 from qnm_fenicsx.process import interrupt_deferred
 from qnm_fenicsx.solvers.cellwise import CellwiseProduct
@@ -57,6 +57,16 @@ class Domain:
     curls: int = 0  # in the integrand, each of which lowers its degree
 
 
+@dataclass(frozen=True)
+class Radial:
+    """A diagonal tensor for each cell, times powers ±1 of r = offset + slope · x."""
+
+    values: Array
+    powers: Array  # of each diagonal entry
+    offsets: Array
+    slopes: Array
+
+
 class Assembler:
     """The field vanishes on the facets `walls`. Coefficients have a row for each cell."""
 
@@ -83,8 +93,13 @@ class Assembler:
         normal = ufl.FacetNormal(self.space.mesh)
         return normal if self.space.kind == "3D" else ufl.as_vector([normal[0], normal[1], 0])
 
-    def coefficient(self, values: Array) -> Any:
+    def coefficient(self, values: Array | Radial) -> Any:
         """Materials are coefficients, so one compiled form serves every structure."""
+        if isinstance(values, Radial):
+            x, own = ufl.SpatialCoordinate(self.space.mesh)[0], self.coefficient(values.values)
+            r = self.coefficient(values.offsets) + self.coefficient(values.slopes) * x
+            factors = [r if power > 0 else 1 / r for power in values.powers]
+            return ufl.diag(ufl.as_vector([own[i, i] * f for i, f in enumerate(factors)]))
         if (shape := values.shape[1:]) not in self._coefficient_spaces:
             element = ("DG", 0, shape)
             self._coefficient_spaces[shape] = dolfinx.fem.functionspace(self.space.mesh, element)
@@ -93,6 +108,9 @@ class Assembler:
         return function
 
     def _degree(self, domain: Domain) -> int:
+        if self.space.grid.axis is not None:
+            # The three parts of a curl cancel in a static field only if they share one rule.
+            return 2 * self.space.degree + 2
         return 2 * self.space.degree - domain.curls + (2 if self.space.cells.order > 1 else 0)
 
     def measure(self, domain: Domain) -> Any:
@@ -112,15 +130,32 @@ class Assembler:
         return np.setdiff1d(self.space.unknowns_on(domain.where), self.walls)
 
     def product(
-        self, integrand: Integrand, coefficients: list[Array], domain: Domain, fixes_walls: bool
+        self, integrand: Integrand, coefficients: list[Any], domain: Domain, fixes_walls: bool
     ) -> CellwiseProduct:
         space, cells = self.space, np.flatnonzero(domain.where)
-        matrices = local_matrix(integrand, *(values[cells] for values in coefficients))
+        matrices = self._local_matrices(integrand, coefficients, cells, self._degree(domain))
         table, weights = cell_factors(space, cells, matrices * space.images, self._degree(domain))
         is_everywhere = space.comm.allreduce(bool(domain.where.all()), min)
         gather = self._gather_all if is_everywhere else self._gather(cells)
         fixed = self.walls[(self.walls < space.local_size) & fixes_walls]
         return CellwiseProduct(gather, table, weights, fixed)
+
+    def _local_matrices(
+        self, integrand: Integrand, coefficients: list[Any], cells: Array, degree: int
+    ) -> Array:
+        """For each cell; with radial tensors, in which the integrand is linear, for each point."""
+        if not (radial := [c for c in coefficients if isinstance(c, Radial)]):
+            return local_matrix(integrand, *(values[cells] for values in coefficients))
+        x = self.space.cells[cells].positions(quadrature(2, degree)[0])[..., 0].T
+        r = (radial[0].offsets[cells] + radial[0].slopes[cells] * x)[..., None, None]
+
+        def part(power: int) -> Array:
+            own = (
+                c.values * (c.powers == power) if isinstance(c, Radial) else c for c in coefficients
+            )
+            return local_matrix(integrand, *(values[cells] for values in own))
+
+        return part(1) * r + part(-1) / r
 
     @cached_property
     def _gather_all(self) -> Any:

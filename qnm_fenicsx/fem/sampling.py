@@ -94,6 +94,22 @@ def mappings_at(space: Space, jacobians: Array) -> tuple[Array, Array]:
     return _mappings(space, jacobians, inverses, volumes), volumes
 
 
+def turned_maps(maps: Array, radii: Array) -> Array:
+    """On the half-plane of a body of revolution the third unknown is ρ E_θ, where θ = −φ."""
+    return maps / np.where(np.isin(np.arange(6), (2, 3, 4)), radii[:, None], 1)[..., None]
+
+
+def wound(six: Array, rates: Array, transpose: bool = False) -> Array:
+    """Add to the curl the part −(m / ρ) θ̂ × e that the variation round the axis makes.
+
+    Components lie along the second axis. `rates` are m / ρ.
+    """
+    for curl, field, sign in ((3, 1, 1), (4, 0, -1)):
+        target, source = (field, curl) if transpose else (curl, field)
+        six[:, target] += sign * rates * six[:, source]
+    return six
+
+
 def _inverted(jacobians: Array) -> tuple[Array, Array]:
     """The inverses and the determinants."""
     cofactors = adjugates(jacobians)
@@ -104,7 +120,10 @@ def _inverted(jacobians: Array) -> tuple[Array, Array]:
 def cell_factors(
     space: Space, numbers: Array, tensors: Array, degree: int
 ) -> tuple[Array, dict[Any, Array]]:
-    """The table and the weights of ∫ (v, ∇×v) · tensor · (e, ∇×e), for a `CellwiseProduct`."""
+    """The table and the weights of ∫ (v, ∇×v) · tensor · (e, ∇×e), for a `CellwiseProduct`.
+
+    There is a tensor for each cell, or for each quadrature point and cell.
+    """
     cells, dimension = space.cells[numbers], space.cells.dimension
     points, weights = quadrature(dimension, degree)
     table = tabulate(space, points)
@@ -114,13 +133,13 @@ def cell_factors(
     maps = maps.reshape(len(where), len(cells), 6, len(table))
     sizes = weights[:, None] * np.abs(volumes).reshape(len(where), len(cells))
     reaches = summed(space.comm, maps.any(axis=(0, 1)).astype(int))
-    couples = summed(space.comm, tensors.any(axis=0).astype(int))
+    couples = summed(space.comm, tensors.reshape(-1, 6, 6).any(axis=0).astype(int))
     links = np.argwhere(reaches.T @ couples @ reaches)
     channels = list(np.unique(links))
     factors = {}
     for test, trial in links:
         pairs = np.argwhere(np.outer(reaches[:, test], reaches[:, trial]) * couples)
-        entry = sum(maps[..., i, test] * maps[..., j, trial] * tensors[:, i, j] for i, j in pairs)
+        entry = sum(maps[..., i, test] * maps[..., j, trial] * tensors[..., i, j] for i, j in pairs)
         factors[channels.index(test), channels.index(trial)] = sizes * entry
     return table[channels], factors
 
@@ -165,6 +184,9 @@ class Sampler:
         inverses, volumes = _inverted(jacobians)
         maps = _mappings(self.space, jacobians, inverses, volumes)
         weights = np.abs(volumes) * np.tile(patch.weights, len(cells))
+        points = cells.positions(patch.points).reshape(-1, dimension)
+        if self.space.grid.axis is not None:
+            maps, weights = turned_maps(maps, points[:, 0]), 2 * np.pi * points[:, 0] * weights
         maps[:, 3:] *= np.repeat(self.space.curl_weights[patch.cells], len(patch.points), axis=0)[
             ..., None
         ]
@@ -174,7 +196,7 @@ class Sampler:
             weights *= (lengths := np.linalg.norm(normals, axis=1))
             normals /= lengths[:, None]
             maps[:, :3] -= normals[:, :, None] * (normals[:, None] @ maps[:, :3])
-        return cells.positions(patch.points).reshape(-1, dimension), weights, normals, maps
+        return points, weights, normals, maps
 
     def _spans(self) -> list[tuple[Array, slice, slice]]:
         """Each patch's table, and its places among the cells and among the points."""
@@ -187,7 +209,8 @@ class Sampler:
             cell, point = cell + cells, point + points
         return spans
 
-    def values(self, block: Array) -> Array:
+    def values(self, block: Array, order: int = 0) -> Array:
+        """On the half-plane of a body of revolution, `order` is the azimuthal one."""
         count, per_cell = len(block), self.space.per_cell
         local = multiply(self._unpacker, block)
         local = local.reshape(count, local.shape[1] // per_cell, per_cell)
@@ -200,11 +223,14 @@ class Sampler:
         values = np.zeros((count, len(self.components), len(self.weights)), dtype=complex)
         for component, channel in self._links:
             values[:, component] += self._maps[component, channel] * reference[channel]
-        return values
+        is_wound = order and len(self.components) == 6
+        return wound(values, abs(order) / self.points[:, 0]) if is_wound else values
 
-    def loads(self, forces: Array) -> Array:
+    def loads(self, forces: Array, order: int = 0) -> Array:
         """∫ force · v for every basis function v: the transpose of `values`, with weights."""
         count, per_cell = len(forces), self.space.per_cell
+        if order and len(self.components) == 6:
+            forces = wound(forces.copy(), abs(order) / self.points[:, 0], transpose=True)
         reference = np.zeros((len(self._channels), count, len(self.weights)), dtype=complex)
         for component, channel in self._links:
             reference[channel] += (
@@ -217,6 +243,19 @@ class Sampler:
                 shape = (count, cells.stop - cells.start, len(basis))
                 local[:, cells] += channel[:, points].reshape(shape) @ basis
         return multiply(self._unpacker, local.reshape(count, rows), transpose=True)
+
+    @property
+    def section(self) -> "Sampler":
+        """The sampler on the mesh itself. That of a body of revolution turns it about the axis."""
+        return self
+
+    def spread(self, values: Array) -> Array:
+        """Numbers at the section's points, at this sampler's."""
+        return values
+
+    def turned(self, vectors: Array) -> Array:
+        """The same for vectors, shaped (points, 3)."""
+        return vectors
 
     def restrict(self, matrices: Array) -> Array:
         """The rows and columns of 6 × 6 matrices that act on the samples."""

@@ -72,6 +72,15 @@ class Space:
         typical = np.sqrt(grid.bands[0][0] * grid.bands[-1][1]) * grid.unit / SPEED_OF_LIGHT
         self.curl_weights = _curl_weights(self.cells, kind, degree, 2 * np.pi * typical)
 
+    @property
+    def section(self) -> "Space":
+        """The space on the mesh itself, which a body of revolution has once for each order."""
+        return self
+
+    def by_order(self, vector: Array) -> list[tuple[int, Array]]:
+        """A field's parts on the `section`, each after its azimuthal order."""
+        return [(0, vector)]
+
     def unknowns_on(self, where: Array) -> Array:
         """Local numbers, ghosts included, of the unknowns on the marked cells, or their facets."""
         facets = where.reshape(len(where), 1) if where.ndim == 1 else where

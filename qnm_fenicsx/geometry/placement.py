@@ -76,7 +76,7 @@ class Shape(ABC):
     def bounds(self) -> Array:
         """The lowest and the highest corner of the bounding box, shaped (2, dimension)."""
         extent = np.array([-self._reach(-self._turn), self._reach(self._turn)])
-        return (extent + self._origin())[:, : self.dimension]
+        return (extent + self.origin)[:, : self.dimension]
 
     @property
     def _turn(self) -> Array:
@@ -95,7 +95,7 @@ class Shape(ABC):
         return self._turn[:, 2]
 
     def _placed(self, offsets: Array) -> Array:
-        return (offsets @ self._turn.T + self._origin())[:, : self.dimension]
+        return (offsets @ self._turn.T + self.origin)[:, : self.dimension]
 
     @property
     def landmarks(self) -> Array:
@@ -110,7 +110,7 @@ class Shape(ABC):
         in_box = ((points >= low - 1e-6 * size) & (points <= high + 1e-6 * size)).all(axis=-1)
         own = slice(self.dimension)
         offsets, ends = (
-            (points - self._origin()[own]) @ self._turn[own, own],
+            (points - self.origin[own]) @ self._turn[own, own],
             self._extent()[:, own],
         )
         beyond_box = np.maximum(ends[0] - offsets, offsets - ends[1]).max(axis=-1)
@@ -127,10 +127,11 @@ class Shape(ABC):
         if self.rotation:
             # As arrays, the angle and the axis escape the rounding that lengths get.
             occ.rotate([entity], 0, 0, 0, *map(np.array, (*self.rotation_axis, self.rotation)))
-        occ.translate([entity], *(self._origin() + shift) / unit)
+        occ.translate([entity], *(self.origin + shift) / unit)
         return entity
 
-    def _origin(self) -> Array:
+    @property
+    def origin(self) -> Array:
         center = () if self.center is None else self.center
         return np.pad(np.asarray(center, dtype=float), (0, 3 - len(center)))
 

@@ -38,17 +38,20 @@ class Cutoff:
     """At a sampler's points. Its methods act on (e, ∇×e), shaped (fields, 6, points)."""
 
     def __init__(self, sampler: Sampler, shielded: Array) -> None:
-        space, dimension = sampler.space, sampler.space.cells.dimension
+        section = sampler.section
+        space, dimension = section.space, section.space.cells.dimension
         values, slopes = [np.zeros(0)], [np.zeros((0, dimension))]
-        for patch in sampler.patches:
+        for patch in section.patches:
             corners = 1.0 - shielded[space.partition.numbers[patch.cells]]
             values.append((corners @ barycentric(patch.points).T).ravel())
             inverses = np.linalg.pinv(space.cells[patch.cells].jacobians(patch.points))
             own = np.einsum("cj,cpji->cpi", corners[:, 1:] - corners[:, :1], inverses)
             slopes.append(own.reshape(-1, dimension))
-        self.values = np.concatenate(values)
-        self.slopes = np.pad(np.concatenate(slopes), ((0, 0), (0, 3 - dimension))).T[None]
+        self.values = sampler.spread(np.concatenate(values))
+        padded = np.pad(np.concatenate(slopes), ((0, 0), (0, 3 - dimension)))
+        self.slopes = sampler.turned(padded).T[None]
         self._curl_weights = space.curl_weights[sampler.cells].T
+        self._third_axis = sampler.turned(0 * padded + (0, 0, 1)).T
 
     def _swirl(self, field: Array) -> Array:
         """What ∇ψ adds to the curl of ψ e."""
@@ -64,7 +67,9 @@ class Cutoff:
     def times(self, field: Array) -> Array:
         """ψ e, with its curl capped as the elements' is."""
         product = self.values * field + self._swirl(field)
-        product[:, 3:] *= self._curl_weights
+        (first, _, third), curl = self._curl_weights, product[:, 3:]
+        along = self._third_axis * np.sum(self._third_axis * curl, axis=1, keepdims=True)
+        product[:, 3:] = first * (curl - along) + third * along
         return product
 
     def tested(self, force: Array) -> Array:

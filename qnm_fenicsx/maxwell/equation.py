@@ -30,6 +30,15 @@ def tilt(e: WithCurl, v: WithCurl, nu: Expression, kappa: Expression) -> Express
     return dot(dot(nu, cross(kappa, e.value)), cross(kappa, conj(v.value)))
 
 
+def winding(e: WithCurl, v: WithCurl, nu: Expression, around: Expression) -> Expression:
+    """Round an axis, the curl of a standing wave of order m is ∇×e − m θ̂×e, where θ̂ is `around`.
+
+    This is the term in m. That in m² is `tilt`.
+    """
+    forward = dot(dot(nu, e.curl), cross(around, conj(v.value)))
+    return -forward - inner(dot(nu, cross(around, e.value)), v.curl)
+
+
 def force(e: WithCurl, v: WithCurl, tensor: Expression) -> Expression:
     """tensor · e, as in −k² ε e."""
     return inner(dot(tensor, e.value), v.value)

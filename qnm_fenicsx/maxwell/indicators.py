@@ -14,6 +14,7 @@ from qnm_fenicsx.fem.sampling import Sampler, cell_patches
 from qnm_fenicsx.fem.smoothness import Smoothness
 from qnm_fenicsx.materials.media import pec
 from qnm_fenicsx.materials.tensors import Array
+from qnm_fenicsx.maxwell import pml
 from qnm_fenicsx.maxwell.equation import wave_equation
 from qnm_fenicsx.maxwell.problem import Problem
 from qnm_fenicsx.solvers.blocks import summed
@@ -57,7 +58,7 @@ class Faults:
 
 class Indicators:
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.space = problem, problem.space
+        self.problem, self.space = problem, problem.space.section
         self.smoothness = Smoothness(self.space)
         self._numbers = np.unique(problem.grid.cells.material)
         self._which = np.searchsorted(self._numbers, self.space.cells.material)
@@ -68,7 +69,7 @@ class Indicators:
         both = [
             problem.dispersion.tensors(problem.materials[n], np.array([k])) for n in self._numbers
         ]
-        return np.array(both)[:, :, 0].swapaxes(0, 1)
+        return pml.oriented(self.space, np.array(both)[:, :, 0].swapaxes(0, 1))
 
     def _missing(self, coefficients: Array, weights: Array) -> Array:
         """In each cell, the energy of the degrees beyond the elements', if they fall off alike."""
@@ -88,7 +89,11 @@ class Indicators:
             np.hstack([np.where(is_hyperbolic[:, None], ray, response), nu])[self._which]
             * self.space.images
         )
-        coefficients = self.smoothness.coefficients(vector)
+        parts = self.problem.space.by_order(vector)
+        expanded = (self.smoothness.coefficients(part, order) for order, part in parts)
+        return sum((self._errors(c, weights, counted) for c in expanded), np.zeros(len(weights)))
+
+    def _errors(self, coefficients: Array, weights: Array, counted: Array | None) -> Array:
         if counted is None:
             return self._missing(coefficients, np.abs(weights))
         real, imaginary = (
@@ -112,12 +117,13 @@ class Indicators:
         moves by the thickness of the last cells.
         """
         sampler, sides, names = self._walls
-        values = sampler.values(vector[None])[0]
+        parts = self.problem.space.by_order(vector)
+        values = np.array([sampler.values(part[None], order)[0] for order, part in parts])
         nu, response = self._tensors(k)
         carrier = np.repeat(self.problem.carrier(np.array([k])), len(nu), axis=0)
         matrices = sampler.restrict(local_matrix(wave_equation, nu, carrier, response))
         density = np.einsum(
-            "ip,pij,jp->p", values.conj(), matrices[self._which[sampler.cells]], values
+            "mip,pij,mjp->p", values.conj(), matrices[self._which[sampler.cells]], values
         )
         totals = summed(self.space.comm, sides @ (density * sampler.weights)) * self.space.images
         return max(zip(np.abs(totals).tolist(), names, strict=True), default=(0.0, ""))
@@ -126,12 +132,13 @@ class Indicators:
     def _walls(self) -> tuple[Sampler, Array, list[str]]:
         """Their points, which of those each wall has, and their names."""
         problem, space, planes = self.problem, self.space, {}
-        stack, height = problem.structure.stack, problem.dimension - 1
-        for axis in range(len(problem.periods), problem.dimension):
+        stack, height = problem.structure.stack, space.cells.dimension - 1
+        for axis in range(len(problem.periods), height + 1):
             for side, end in enumerate(problem.grid.cells.bounds[:, axis]):
                 if axis == height and (stack.below, stack.above)[side] is pec:
                     continue
-                if side or "xyz"[axis] not in problem.grid.mirrors:
+                is_axis = axis == 0 and problem.grid.axis is not None
+                if side or not (is_axis or "xyz"[axis] in problem.grid.mirrors):
                     name = ("below", "above")[side] if axis == height else "beside"
                     planes[axis, end] = f"{name} the structure"
         facets = np.zeros(space.cells.facet_tags.shape, dtype=bool)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from qnm_fenicsx.fem.assembly import Assembler, Domain
+from qnm_fenicsx.fem.assembly import Assembler, Domain, Radial
 from qnm_fenicsx.fem.pointwise import Integrand
 from qnm_fenicsx.materials.tensors import Array, hermitian_part
 from qnm_fenicsx.maxwell import currents, equation, pml
@@ -35,17 +35,19 @@ class Terms:
     def _add_waves(self, regions: list[Region]) -> None:
         """All but the materials' losses and poles. The Bloch vector is κ = k η + K."""
         dispersion, space = self.dispersion, self.assembler.space
+        epsilon: Any
+        nu: Any
         epsilon, nu = np.zeros((2, len(space.cells), 3, 3), dtype=complex)
         for region in regions:
             epsilon[region.where] = hermitian_part(region.material.epsilon_tensor)
             nu[region.where] = np.linalg.inv(region.material.mu_tensor)
         roots = np.sqrt(space.curl_weights)
-        epsilon, nu = (
-            epsilon * self._stretch,
-            nu / self._stretch * roots[:, None] * roots[..., None],
-        )
+        epsilon = self._stretched(pml.oriented(space, epsilon), 1)
+        nu = self._stretched(pml.oriented(space, nu) * roots[:, None] * roots[..., None], -1)
         bloch = dispersion.bloch
-        eta, fixed = (np.tile(v, (len(nu), 1)) for v in (bloch.eta, bloch.fixed * space.grid.unit))
+        eta, fixed = (
+            np.tile(v, (len(roots), 1)) for v in (bloch.eta, bloch.fixed * space.grid.unit)
+        )
 
         self._add("stiffness", ONE, equation.stiffness, [nu], curls=2)
         # Under a prism η depends on the frequency, and its tilt is no longer a term in k².
@@ -57,9 +59,26 @@ class Terms:
         if bloch.fixed.any():
             self._add("Bloch drift", 1j * ONE, equation.drift, [nu, fixed], curls=1)
             self._add("Bloch mass", ONE, equation.tilt, [nu, fixed])
+        if space.grid.axis is not None:
+            around = np.tile((0.0, 0.0, 1.0), (len(roots), 1))
+            self._add("winding", ONE, equation.winding, [nu, around], order_power=1)
+            self._add("centrifugal", ONE, equation.tilt, [nu, around], order_power=2)
+
+    def _stretched(self, tensors: Array, power: int) -> Any:
+        """As ε is for the power 1, and as 1 / μ is for −1."""
+        space, tensors = self.assembler.space, tensors * self._stretch**power
+        if space.grid.axis is None:
+            return tensors
+        return Radial(2 * np.pi * tensors, power * pml.RADIAL_POWERS, *pml.complex_radius(space))
 
     def _add(
-        self, name: str, law: Any, integrand: Integrand, coefficients: list[Array], curls: int = 0
+        self,
+        name: str,
+        law: Any,
+        integrand: Integrand,
+        coefficients: list[Any],
+        curls: int = 0,
+        order_power: int = 0,
     ) -> None:
         assembler, is_first = self.assembler, not self.terms
         domain = Domain(np.ones(len(assembler.space.cells), dtype=bool), curls)
@@ -67,11 +86,12 @@ class Terms:
         self.forms[name] = form = weak * assembler.measure(domain)
         matrix = partial(assembler.matrix, form, fixes_walls=is_first)
         product = assembler.product(integrand, coefficients, domain, is_first)
-        self.terms.append(Term(name, law, matrix, product))
+        self.terms.append(Term(name, law, matrix, product, order_power=order_power))
 
     def _add_response(self, name: str, region: Region, law: Any, tensor: Array) -> None:
         """A term that acts on one region. Each pole of its law has a current there."""
-        assembler, domain, weight = self.assembler, Domain(region.where), tensor * self._stretch
+        assembler, domain = self.assembler, Domain(region.where)
+        weight = self._stretched(pml.oriented(assembler.space, tensor), 1)
         fields, measure, product = (
             (assembler.trial, assembler.test),
             assembler.measure(domain),

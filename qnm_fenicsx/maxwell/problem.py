@@ -60,6 +60,18 @@ class Problem:
         self.space: Space = Space(comm, grid, partition)
         self.release_memory()
 
+    def varied(self, structure: Structure, grid: Discretisation, bloch: BlochVector) -> "Problem":
+        """Another on the same cells, with the same numbering of the unknowns."""
+        return Problem(self.comm, structure, grid, bloch, like=self)
+
+    def for_radiation(self, k: float) -> "Problem":
+        """One whose quadrature also holds the plane waves of that wavenumber."""
+        return self
+
+    def mode_columns(self, vectors: Array) -> dict[str, Array]:
+        """What its symmetry tells of some modes."""
+        return {}
+
     def wavenumber(self, frequency: Any) -> Any:
         return self.dispersion.per_hertz * frequency
 
@@ -116,6 +128,10 @@ class Problem:
     @property
     def sector_count(self) -> int:
         return self.part.space.images // self.space.images if self.part else 1
+
+    @property
+    def sector_size(self) -> float:
+        return self.space.index_map.size_global / self.sector_count
 
     @property
     def is_reversible(self) -> bool:

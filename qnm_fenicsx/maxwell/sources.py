@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from qnm_fenicsx.fem.pointwise import local_matrix
-from qnm_fenicsx.fem.sampling import Sampler, cell_patches
+from qnm_fenicsx.fem.revolution import sampler_on
+from qnm_fenicsx.fem.sampling import cell_patches
 from qnm_fenicsx.geometry.mirrors import mirror_images
 from qnm_fenicsx.materials.media import pec
 from qnm_fenicsx.materials.tensors import Array
@@ -44,6 +45,9 @@ class QuadratureRegion:
         # Within a sheet only the tangential field acts, and that is of one degree less.
         lowered = region.is_sheet and problem.grid.kind == "TM"
         degree = fields * (space.degree - lowered) + (2 if fields == 2 or lowered else 0)
+        if problem.grid.axis is not None and not region.is_sheet:
+            # Each point is a whole ring. On a mesh that is made for the harmonic, a pump is smooth.
+            degree = 2 * space.degree + 2
         inside = ~space.cells.stretched.any(axis=1)
         shielded = problem.shielded[space.partition.numbers]
         if is_collar:
@@ -54,7 +58,7 @@ class QuadratureRegion:
             for medium in (self.material, region.background)
         )
         with_curl = is_magnetic or (is_collar and not region.is_sheet)
-        self.sampler = Sampler(space, cell_patches(space, where, degree), with_curl)
+        self.sampler = sampler_on(space, cell_patches(space, where, degree), with_curl)
         self.sampler.weights *= problem.space.images
         is_cut = problem.shielded.any() and problem.comm.allreduce(
             shielded[self.sampler.cells].sum()

@@ -27,18 +27,27 @@ class Discretisation:
     # The axes across which the cells were unfolded from a part, which comes first among them.
     # Those along which the Bloch vector has a component are listed first.
     mirror_axes: tuple[int, ...] = ()
+    # Of a body of revolution, in metres. The cells then fill its half-plane, with x = ρ and y = z.
+    axis: tuple[float, float] | None = None
 
     @property
     def splitting(self) -> float:
         """Modes whose frequencies differ by less than this share may be degenerate."""
         return 10 * self.accuracy
 
+    @property
+    def foot(self) -> Array:
+        """Where the axis meets the stack, in the mesh's unit."""
+        assert self.axis is not None
+        return np.divide(self.axis, self.unit)
+
     def place(self, point: Array) -> str:
         """A point of the mesh, for a message."""
         factor, name = next((u for u in _UNITS if self.unit < 1000 * u[0] * (1 - 1e-9)), _UNITS[-1])
         # Adding 0 turns a rounded −0 into 0.
         lengths = np.round(point, 6) * self.unit / factor + 0.0
-        return f"({', '.join(f'{length:.4g}' for length in lengths)}) {name}"
+        place = f"({', '.join(f'{length:.4g}' for length in lengths)}) {name}"
+        return place if self.axis is None else f"(ρ, z) = {place}"
 
     def part(self, kept: int, periods: Array) -> "Discretisation":
         """With magnetic walls on all mirror planes but the first `kept`."""

@@ -54,7 +54,7 @@ class Classification:
 
 class Classifier:
     def __init__(self, problem: Problem, smoothness: Smoothness) -> None:
-        self.problem, self.smoothness, space = problem, smoothness, problem.space
+        self.problem, self.smoothness, space = problem, smoothness, problem.space.section
         self.absorbing = space.cells.stretched.any(axis=1)
         self.degree = 2 * space.degree - 1
         self.inner = inner = Sampler(space, cell_patches(space, ~self.absorbing, self.degree))
@@ -65,7 +65,7 @@ class Classifier:
     @cached_property
     def _pmls(self) -> list[tuple[Region, Sampler, Array]]:
         """The parts that have one material and one stretch, with the powers of that."""
-        space, found = self.problem.space, []
+        space, found = self.problem.space.section, []
         patterns = np.unique(self.problem.grid.cells.stretched, axis=0)
         for region, axes in product(self.problem.regions, patterns[patterns.any(axis=1)]):
             alike = (space.cells.stretched == axes).all(axis=1)
@@ -96,7 +96,7 @@ class Classifier:
         grid = problem.grid
         kinds = np.full(len(k), "qnm", dtype=object)
         kinds[rough / right > ROUGH.get(grid.degree, ROUGH_AT_HIGH_DEGREE)] = "mesh"
-        if problem.dimension == 2:
+        if grid.cells.dimension == 2:
             most = max(AT_CORNER, AT_CORNER_PER_ACCURACY * grid.accuracy) * right
             kinds[(corner > most) & (rough > SINGULAR * most)] = "mesh"
         shares, widths = right / (right + outer), np.abs(k.imag / k)
@@ -122,9 +122,10 @@ class Classifier:
 
     def _measure(self, pair: Eigenpairs, slopes: list[Array]) -> list[complex]:
         inner, symmetric = self.inner, self.problem.is_symmetric
-        both = pair.right if symmetric else np.vstack([pair.right, pair.left])
+        ((order, right),) = self.problem.space.by_order(pair.right[0])
+        both = right[None] if symmetric else np.vstack([pair.right, pair.left])
         # Sampling takes messages. With those done first, no rank waits for another's sums.
-        outside = [sampler.values(both) for _, sampler, _ in self._pmls]
+        outside = [sampler.values(both, order) for _, sampler, _ in self._pmls]
         values = inner.values(both)
         x, y = values[0], values[-1]
         density = np.sum(np.abs(x) ** 2, axis=0) * inner.weights
@@ -133,11 +134,11 @@ class Classifier:
         for (region, sampler, _), samples, slope in zip(self._pmls, outside, slopes, strict=True):
             if not region.is_sheet:
                 outer += np.sum(np.abs(samples[0, sampler.components < 3]) ** 2 @ sampler.weights)
-            shift += np.sum(slope * ((samples[-1] * sampler.weights) @ samples[0].T))
+            shift += self._shift(sampler, samples, *slope)
         return [
             density.sum(),
             np.sum(np.abs(y) ** 2 @ inner.weights),
-            self._roughness(pair.right[0]),
+            self._roughness(right),
             density[self._at_corner].sum(),
             outer,
             np.sum((x.conj() * y) @ inner.weights),
@@ -145,14 +146,32 @@ class Classifier:
             shift * self.problem.space.images,
         ]
 
+    def _shift(self, sampler: Sampler, samples: Array, slope: Array, value: Array) -> complex:
+        """yᵀ (∂T / ∂ ln stretch) x in one part. Round an axis, the radius is stretched too."""
+        tested = samples[-1] * sampler.weights
+        if self.problem.grid.axis is None:
+            return np.sum(slope * (tested @ samples[0].T))
+        offsets, slopes = (part[sampler.cells] for part in pml.complex_radius(sampler.space))
+        radii, powers = sampler.points[:, 0], np.outer([1, -1], pml.RADIAL_POWERS).ravel()
+        stretched, powers = offsets + slopes * radii, powers[sampler.components, None]
+        start = np.divide(offsets, 1 - slopes, out=radii + 0j, where=slopes != 1)
+        rates = (
+            slope.diagonal()[:, None] + powers * (1 - start / stretched) * value.diagonal()[:, None]
+        )
+        return np.sum(rates * (stretched / radii) ** powers * tested * samples[0])
+
     def _stretch_slopes(self, k: Array) -> list[Array]:
-        """For each part of the PMLs, the matrices of ∂T / ∂ ln stretch at each k."""
+        """For each part of the PMLs, the matrices of ∂T / ∂ ln stretch and of T at each k."""
         problem, slopes = self.problem, []
         for region, sampler, powers in self._pmls:
-            on_nu, on_response = pml.stretch_slopes(powers, problem.grid.stretch)
-            nu, response = problem.dispersion.tensors(region.material, k)
-            tensors = nu * on_nu, problem.carrier(k), response * on_response
-            slopes.append(sampler.restrict(local_matrix(wave_equation, *tensors)))
+            stretch, own = problem.grid.stretch, problem.dispersion.tensors(region.material, k)
+            nu, response = pml.oriented(sampler.space, np.array(own))
+            factors = pml.stretch_slopes(powers, stretch), (stretch**-powers, stretch**powers)
+            both = [
+                local_matrix(wave_equation, nu * a, problem.carrier(k), response * b)
+                for a, b in factors
+            ]
+            slopes.append(sampler.restrict(np.stack(both, axis=1)))
         return slopes
 
     def _roughness(self, vector: Array) -> float:

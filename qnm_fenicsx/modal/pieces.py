@@ -8,8 +8,11 @@ from itertools import permutations, product
 import numpy as np
 
 from qnm_fenicsx.errors import NEGLIGIBLE
+from qnm_fenicsx.fem.locating import OFF_AXIS
+from qnm_fenicsx.fem.revolution import RevolvedSampler, RevolvedSpace
 from qnm_fenicsx.fem.sampling import Patch, Sampler
 from qnm_fenicsx.geometry.mirrors import mirror_images
+from qnm_fenicsx.geometry.revolution import in_space
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.problem import Problem
 from qnm_fenicsx.meshing.simplices import reference_vertices
@@ -24,6 +27,7 @@ _CUTS = {
     (4, 2): [[(0, 2), (0, 3), (1, 3)], [(0, 2), (1, 3), (1, 2)]],
     (4, 3): [[(0, 3), (1, 3), (2, 3)]],
 }
+LEAST_WEDGES = 64  # round an axis, for a circle to look round
 SQUEEZED = 1e-6  # the least over the greatest Jacobian, of a cell whose map is singular
 
 
@@ -69,6 +73,9 @@ def meshed_box(problem: Problem) -> Array:
     """The lowest and highest corner of the unfolded mesh, without its PMLs."""
     cells = problem.grid.cells
     bounds = cells[~cells.stretched.any(axis=1)].bounds
+    if problem.grid.axis is not None:
+        rim = np.column_stack([bounds[[1, 1], 0], bounds[:, 1]])
+        bounds = in_space(problem.grid.foot, rim, np.pi / 2 * np.arange(4)[:, None]).reshape(-1, 3)
     corners = np.vstack([copy.place(bounds) for copy in mirror_copies(problem)])
     return np.array([corners.min(axis=0), corners.max(axis=0)])
 
@@ -92,12 +99,56 @@ def touches(points: Array, box: Array) -> Array:
 
 
 def sample(
-    field: MeshField, reference: Array, box: Array | None = None
-) -> Iterator[tuple[Array, Array, Array]]:
-    """For each copy, this rank's cells in `box`, their points, and (E, H) there. Collective.
+    field: MeshField, divisions: int, box: Array | None = None
+) -> tuple[Array, Iterator[tuple[Array, Array, Array]]]:
+    """The simplices within one cell, and for each copy, this rank's cells in `box`. Collective.
 
-    Points and values are shaped (cells, reference points, ...). PMLs are left out.
+    Those come with their points and (E, H), shaped (cells, points, ...). PMLs are left out.
     """
+    reference, simplices = lattice(field.problem.grid.cells.dimension, divisions)
+    if field.problem.grid.axis is None:
+        return simplices, _mirrored(field, reference, box)
+    return prisms(simplices, len(reference)), iter(list(_wedges(field, reference, box)))
+
+
+def prisms(simplices: Array, count: int) -> Array:
+    """The simplices that join those on `count` points to the same ones on the next `count`."""
+    near = np.sort(simplices, axis=1)
+    return np.vstack(
+        [np.hstack([near[:, : i + 1], near[:, i:] + count]) for i in range(near.shape[1])]
+    )
+
+
+def wedge_ends(problem: Problem) -> Array:
+    """The two azimuths of each wedge of a body of revolution."""
+    count = 4 * max(LEAST_WEDGES // 4, 2 * max(map(abs, getattr(problem, "orders", (0,)))))
+    return 2 * np.pi * (np.arange(count)[:, None] + (0, 1)) / count
+
+
+def _wedges(
+    field: MeshField, reference: Array, box: Array | None
+) -> Iterator[tuple[Array, Array, Array]]:
+    space, count = field.problem.space, len(reference)
+    assert isinstance(space, RevolvedSpace)
+    inner = np.flatnonzero(~space.cells.stretched.any(axis=1))
+    meridian, inward = (
+        space.cells.positions(reference)[inner],
+        reference + OFF_AXIS * (1 / 3 - reference),
+    )
+    for ends in wedge_ends(field.problem):
+        points = in_space(space.grid.foot, meridian[:, None], ends[:, None]).reshape(
+            len(inner), 2 * count, 3
+        )
+        rows = np.arange(len(inner)) if box is None else np.flatnonzero(touches(points, box))
+        if space.comm.allreduce(len(rows)):
+            section = Sampler(space.section, [Patch(inner[rows], inward, np.ones(count))], True)
+            six = field.sampled(RevolvedSampler(space, section, ends[:, None]))
+            yield inner[rows], points[rows], np.hstack(list(six.reshape(2, len(rows), count, 6)))
+
+
+def _mirrored(
+    field: MeshField, reference: Array, box: Array | None
+) -> Iterator[tuple[Array, Array, Array]]:
     problem, count = field.problem, len(reference)
     cells, dimension = problem.space.cells, problem.dimension
     copies = mirror_copies(problem) if box is None else copies_in(problem, box)

@@ -1,6 +1,6 @@
 """Finding the modes of a band, and keeping them and their factorisations for later use."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -58,23 +58,41 @@ def group_size(options: SolverOptions, dimension: int, unknowns: float, ranks: i
 
 
 class ModeSearch:
-    def __init__(self, problem: Problem, options: SolverOptions, min_q: float) -> None:
-        self.problem, self.options, self.min_q = problem, options, min_q
+    """`covers` tells whether the problem has every sector in which a band can have modes."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        options: SolverOptions,
+        min_q: float,
+        covers: Callable[[Band], bool] = lambda _: True,
+    ) -> None:
+        self.problem, self.options, self.min_q, self.covers = problem, options, min_q, covers
+        self._dimension = problem.grid.cells.dimension
         self.found: list[ModeSet] = []
         self._partial: list[ModeSet] = []
-        self._factors: list[Held] = []
+        self.factors: list[Held] = []
+
+    def take_over(self, other: "ModeSearch") -> None:
+        """The modes and factors of a search whose sectors are the first of this one's."""
+        extra = (0, 0), (0, self.problem.space.local_size - other.problem.space.local_size)
+        for modes in other.found:
+            vectors = np.pad(modes.pairs.right, extra)
+            pairs = replace(modes.pairs, right=vectors, left=vectors)
+            self.found.append(replace(modes, problem=self.problem, pairs=pairs))
+        self.factors = other.factors
 
     @cached_property
     def groups(self) -> RankGroups:
         problem, sectors = self.problem, self.problem.sectors()
-        size = group_size(self.options, problem.dimension, sectors.operator.size, problem.comm.size)
+        size = group_size(self.options, self._dimension, sectors.operator.size, problem.comm.size)
         return RankGroups(sectors, size)
 
     @property
     def petsc_options(self) -> dict[str, object]:
         # Minimum degree is the quickest ordering in 2D, nested dissection in 3D. Matching and
         # scaling cost more than the factorisation, and these matrices have no zero diagonal.
-        ordering = 0 if self.problem.dimension == 2 else 5
+        ordering = 0 if self._dimension == 2 else 5
         settings = {"icntl_7": ordering, "icntl_6": 0, "icntl_8": 0, "icntl_12": 1, "cntl_1": 1e-9}
         return {f"mat_mumps_{key}": value for key, value in settings.items()} | dict(
             self.options.petsc
@@ -83,7 +101,7 @@ class ModeSearch:
     @property
     def _kept(self) -> int:
         """Factors for each group."""
-        return 4 if self.problem.dimension == 2 and self.groups.shared.size < SMALL[2] else 1
+        return 4 if self._dimension == 2 and self.groups.shared.size < SMALL[2] else 1
 
     @property
     def _slopes(self) -> tuple[float, float]:
@@ -107,25 +125,21 @@ class ModeSearch:
 
     def budget(self, bands: int, driven: Sequence[int], is_flat: bool) -> eigen.Budget:
         """For the modes that a spectrum lists. A flat stack's spectrum itself solves nothing."""
-        solves = QUICK_WORK / (self._sector_size + SOLVE_OVERHEAD)
+        solves = QUICK_WORK / (self.problem.sector_size + SOLVE_OVERHEAD)
         solves += SPARE_FACTORISATIONS * self.cost * bands * (not is_flat)
         return eigen.Budget(solves, self.cost, driven)
-
-    @property
-    def _sector_size(self) -> float:
-        return self.problem.space.index_map.size_global / self.problem.sector_count
 
     @property
     def cost(self) -> float:
         """Of a factorisation, in solves."""
         return max(
-            FLAT_COST, SOLID_COST * self._sector_size ** (2 / 3) * (self.problem.dimension == 3)
+            FLAT_COST, SOLID_COST * self.problem.sector_size ** (2 / 3) * (self._dimension == 3)
         )
 
     def _none(self) -> ModeSet:
         pairs = Eigenpairs.none(self.problem.space.local_size)
         kinds, columns = np.zeros(0, dtype=object), fit_errors(self.problem, pairs)
-        columns = {"q_lower_bound": np.zeros(0)} | columns
+        columns = {"q_lower_bound": np.zeros(0)} | columns | self.problem.mode_columns(pairs.right)
         return ModeSet(self.problem, pairs, kinds, (), self.min_q, self.options, columns)
 
     def _regions(self, bands: Sequence[Band]) -> tuple[list[SearchRegion], list[Cluster]]:
@@ -154,7 +168,8 @@ class ModeSearch:
         regions, clusters = self._regions(bands)
         groups, limit = self.groups, self.options.max_modes
         self._drop_factors(keep=self._kept - 1)
-        jobs = -(-len(regions) * len(groups.sectors) // groups.count)
+        sectors = set(map(groups.sectors.original, range(len(groups.sectors))))
+        jobs = -(-len(regions) * len(sectors) // groups.count)
         with progress(problem.comm, "Searching for modes", jobs) as advance:
             result = eigen.search(
                 groups,
@@ -166,7 +181,7 @@ class ModeSearch:
                 advance=advance,
                 budget=budget or eigen.Budget(),
             )
-        self._factors += result.factors
+        self.factors += result.factors
         if len(result.pairs.values) > limit and budget is None:
             raise SolveError(
                 f"the modes between {bands[0][0] / 1e12:.6g} and {bands[-1][1] / 1e12:.6g} THz "
@@ -193,9 +208,11 @@ class ModeSearch:
             ends = np.array([min(unfinished).low, max(region.high for region in unfinished)])
             notes.append(_unfinished(problem.frequency(ends), budget))
         columns = {"q_lower_bound": classification.q_lower_bounds} | fit_errors(problem, pairs)
+        columns |= problem.mode_columns(pairs.right)
         details = tuple(bands), self.min_q, self.options, columns, tuple(notes)
         modes = ModeSet(problem, pairs, classification.kinds, *details)
-        (self._partial if budget and (unfinished or doubtful.any()) else self.found).append(modes)
+        is_cut = (budget and (unfinished or doubtful.any())) or not all(map(self.covers, bands))
+        (self._partial if is_cut else self.found).append(modes)
         return modes
 
     def _left_out(self, material: Material, clusters: list[Cluster]) -> str:
@@ -244,19 +261,24 @@ class ModeSearch:
         )
         near = {
             held.sector: held
-            for held in self._factors
+            for held in self.factors
             if max(abs(low - held.shift), abs(high - held.shift)) < reach or held.shift == shift
         }
+        originals = list(map(self.groups.sectors.original, sectors))
         new = [
-            Held(s, shift, i % self.groups.count) for i, s in enumerate(sectors) if s not in near
+            Held(s, shift, i % self.groups.count)
+            for i, s in enumerate(dict.fromkeys(originals))
+            if s not in near
         ]
         if new:
             self._drop_factors(keep=self._kept - 1)
             factorise(self.groups, new, self.petsc_options)
-            self._factors += new
-        return Resolvent(self.groups, [near[s] for s in sectors if s in near] + new)
+            self.factors += new
+        near |= {held.sector: held for held in new}
+        held = [replace(near[own], sector=s) for s, own in zip(sectors, originals, strict=True)]
+        return Resolvent(self.groups, held)
 
     def _drop_factors(self, keep: int) -> None:
         # A factor lives on while a solve still refers to it.
-        del self._factors[: max(len(self._factors) - keep * self.groups.count, 0)]
+        del self.factors[: max(len(self.factors) - keep * self.groups.count, 0)]
         self.problem.release_memory()

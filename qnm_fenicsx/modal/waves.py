@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from qnm_fenicsx.fem.revolution import sampler_on
 from qnm_fenicsx.fem.sampling import Sampler, cell_patches
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.background import LayeredWave
@@ -58,7 +59,7 @@ class QuadratureRegions:
         problem, space = self.problem, self.problem.space
         if problem.structure.periods or not problem.grid.cells.stretched.any():
             return None
-        return Sampler(space, cell_patches(space, space.cells.stretched.sum(axis=1) == 1, 2))
+        return sampler_on(space, cell_patches(space, space.cells.stretched.sum(axis=1) == 1, 2))
 
 
 @dataclass(frozen=True)

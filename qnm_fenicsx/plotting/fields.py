@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.modal.field import MeshField
-from qnm_fenicsx.modal.pieces import lattice, sample
+from qnm_fenicsx.modal.pieces import sample
 from qnm_fenicsx.parallel import together
 from qnm_fenicsx.plotting.figures import figure_of, length_unit, new_figure
 from qnm_fenicsx.plotting.rendering import RenderError, render
@@ -72,9 +72,9 @@ def plot_field(
 def _triangles(field: MeshField, view: View, component: str, part: str) -> Array:
     """This rank's part of the view, shaped (triangles, 3, [x, y, value])."""
     dimension, degree = field.problem.dimension, field.problem.grid.degree
-    reference, simplices = lattice(dimension, degree + 2)
-    parts = []
-    for _, points, six in sample(field, reference, view.box):
+    simplices, copies = sample(field, degree + 2, view.box)
+    parts = [np.zeros((0, 3, 3))]
+    for _, points, six in copies:
         if "|" in component:
             values = np.linalg.norm(six[..., :3] if "E" in component else six[..., 3:], axis=2)
         else:

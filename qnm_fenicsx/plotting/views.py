@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from qnm_fenicsx.errors import InputError, real
+from qnm_fenicsx.geometry.mirrors import mirror_planes
+from qnm_fenicsx.geometry.revolution import in_space
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.problem import Problem
 from qnm_fenicsx.meshing.simplices import (
@@ -16,7 +18,15 @@ from qnm_fenicsx.meshing.simplices import (
     keys_of,
     reference_vertices,
 )
-from qnm_fenicsx.modal.pieces import copies_in, cut, lattice, meshed_box, touches
+from qnm_fenicsx.modal.pieces import (
+    copies_in,
+    cut,
+    lattice,
+    meshed_box,
+    prisms,
+    touches,
+    wedge_ends,
+)
 
 # In widths of the shapes: the room round them, and the height of the cut over flat ones.
 ROOM, LIFT = 0.3, 0.02
@@ -127,17 +137,13 @@ def _on_mirrors(problem: Problem) -> Array:
 
 
 def _mirror_planes(problem: Problem) -> list[tuple[int, float]]:
-    axes, periods = map("xyz".index, problem.grid.mirrors), problem.structure.periods
-    return [
-        (axis, coordinate / problem.unit)
-        for axis in axes
-        for coordinate in ((0.0, periods[axis] / 2) if axis < len(periods) else (0.0,))
-    ]
+    axes = map("xyz".index, problem.grid.mirrors)
+    return [(axis, plane) for axis in axes for plane in mirror_planes(axis, problem.periods)]
 
 
 def _facets(problem: Problem, marked: Array) -> Array:
     """The marked facets outside the PMLs, divided so that curved ones look it."""
-    cells, dimension = problem.grid.cells, problem.dimension
+    cells, dimension = problem.grid.cells, problem.grid.cells.dimension
     marked = marked & ~cells.stretched.any(axis=1, keepdims=True)
     points, simplices = lattice(dimension - 1, 1 if cells.order == 1 else 4)
     parts = [np.zeros((0, dimension, dimension))]
@@ -146,7 +152,19 @@ def _facets(problem: Problem, marked: Array) -> Array:
             reference = barycentric(points) @ reference_vertices(dimension)[vertices]
             positions = cells[rows].positions(reference)
             parts.append(positions[:, simplices].reshape(-1, dimension, dimension))
-    return np.concatenate(parts)
+    return (
+        np.concatenate(parts)
+        if problem.grid.axis is None
+        else _swept(problem, np.concatenate(parts))
+    )
+
+
+def _swept(problem: Problem, simplices: Array) -> Array:
+    """Those of a half-plane, turned about the axis."""
+    count = simplices.shape[1]
+    ends = wedge_ends(problem)[:, None, :, None]
+    points = in_space(problem.grid.foot, simplices[:, None], ends).reshape(-1, 2 * count, 3)
+    return points[:, prisms(np.arange(count)[None], count)].reshape(-1, count + 1, 3)
 
 
 def _rims(problem: Problem) -> Array:
@@ -154,6 +172,10 @@ def _rims(problem: Problem) -> Array:
     cells = problem.grid.cells
     rows, sides = np.nonzero(cells.facet_tags >= 0)
     once = np.unique(cells.facet_keys[rows, sides], return_index=True)[1]
+    if problem.grid.axis is not None:
+        corners = rows[once, None], facet_vertices(2)[sides[once]]
+        _, first, counts = np.unique(cells.vertices[corners], return_index=True, return_counts=True)
+        return _swept(problem, cells.corners[corners].reshape(-1, 1, 2)[first[counts == 1]])
     ends = facet_vertices(3)[sides[once]][:, list(combinations(range(3), 2))].reshape(-1, 2)
     rows = np.repeat(rows[once], 3)
     keys = keys_of(cells.vertices[rows[:, None], ends])

@@ -25,7 +25,7 @@ def field_faults(indicators: Indicators, wave: Wave, least: Array) -> dict[int, 
     Or relative to the power `least`, in watts, if that is larger.
     """
     found, least = {}, least / watts(wave, np.ones(1))
-    for row in _telling_points(wave) if len(wave.solution.basis) else ():
+    for row in telling_points(wave) if len(wave.solution.basis) else ():
         vector, k = wave.solution.coefficients[row] @ wave.solution.basis, wave.k[row]
         supplied = _supplied(wave, row, vector)
         size, counted = max(abs(supplied.imag if wave.drive.point else supplied), least[row]), None
@@ -54,7 +54,7 @@ def least_power(columns: Columns, count: int) -> Array:
     return np.min(powers, axis=0, where=powers > VANISHING * powers[0], initial=np.inf)
 
 
-def _telling_points(wave: Wave) -> list[int]:
+def telling_points(wave: Wave) -> list[int]:
     order = np.argsort(wave.k)
     sizes = np.linalg.norm(wave.solution.coefficients[order], axis=1)
     around = np.pad(sizes, 1)
@@ -85,7 +85,7 @@ def _as_real_source(point: tuple[Sampler, Array], row: int, k: float) -> tuple[c
 
     An elliptical dipole has no such phase, so its near zone is left out, within its own medium.
     """
-    sampler, force = point[0], point[1][row]
+    sampler, force = point[0].section, point[1][row]
     cells, comm = sampler.space.cells, sampler.space.comm
     own = np.sum(force**2), np.sum(np.abs(force) ** 2), cells.material[sampler.cells].sum()
     square, size, material, *position = summed(comm, np.array([*own, *sampler.points.sum(axis=0)]))

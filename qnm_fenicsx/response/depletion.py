@@ -126,9 +126,9 @@ class _Window:
                 # Nothing scatters the pump until it is strong. Then forces have its own form.
                 seed = replace(drive, impressed=partial(_background, drive)).loads(self.tolerance)
             # A second-order tensor need not have the structure's symmetry, and mixes all sectors.
-            driven = (
-                range(len(sectors)) if 2 in orders else sectors.driven(seed.weights, seed.vectors)
-            )
+            # Any tensor mixes azimuthal orders.
+            is_mixed = 2 in orders or method.problem.grid.axis is not None
+            driven = range(len(sectors)) if is_mixed else sectors.driven(seed.weights, seed.vectors)
             self.models.append(model := method.reduced_model(drive.k, list(driven), probes))
             model.solve(drive.k, seed, self.tolerance, MOST_ROUNDS)
             if last:

@@ -13,6 +13,7 @@ from qnm_fenicsx.modal.mode_set import ModeSet
 from qnm_fenicsx.modal.projector import Projector
 from qnm_fenicsx.modal.search import ModeSearch
 from qnm_fenicsx.modal.waves import Drive, Wave
+from qnm_fenicsx.solvers.blocks import norms
 from qnm_fenicsx.solvers.direct import DirectSolver
 from qnm_fenicsx.solvers.reduced import Loads, ReducedModel, Solution
 
@@ -22,6 +23,9 @@ USUAL_BASIS = 40  # vectors, with which a window away from clusters of modes con
 AFFORDABLE_LOSS = 0.15  # of the full-wave method's cost, on bases that fail to converge
 LOAD_SHARE = 1 / 30  # of the tolerance, for the compression of the loads, so that it does not show
 EXACT_LOADS = 1e-13  # the same for a direct solve: what rounding allows
+# The bases of more sectors than this are merged into the few vectors that the sweep needs, to this
+# share of the tolerance.
+FEW_SECTORS, SPAN_SHARE = 2, 1e-3
 # Modes this far beyond a window, as shares of its width and of its frequency, still shape it.
 BEYOND_WIDTH, BEYOND_FREQUENCY = 0.1, 0.01
 
@@ -94,11 +98,21 @@ class Modal(Method):
     def _solve(self, drive: Drive) -> Solution:
         loads, probes = drive.loads(LOAD_SHARE * self.tolerance), probes_of(drive)
         driven = self.search.groups.sectors.driven(loads.weights, loads.vectors)
-        first, *others = (self._in_sector(sector, drive.k, loads, probes) for sector in driven)
-        return sum(others, first)
+        parts = [self._in_sector(sector, drive.k, loads, probes) for sector in driven]
+        sectors, whole = self.search.groups.sectors, sum(parts[1:], parts[0])
+        if len(parts) <= FEW_SECTORS:
+            lifted = [sectors.lift(s, part.basis) for s, part in zip(driven, parts, strict=True)]
+            return replace(whole, basis=np.vstack(lifted))
+        comm = self.problem.comm
+        sizes = np.maximum(norms(comm, whole.basis), 1e-300)
+        span = comm.bcast(whole.span(sizes, SPAN_SHARE * self.tolerance))
+        shares = np.split(span / sizes, np.cumsum([len(part.basis) for part in parts])[:-1], axis=1)
+        blocks = ((s, own @ part.basis) for s, own, part in zip(driven, shares, parts, strict=True))
+        coefficients = (whole.coefficients * sizes) @ span.conj().T
+        return replace(whole, basis=sectors.combined(blocks), coefficients=coefficients)
 
     def _in_sector(self, sector: int, k: Array, loads: Loads, probes: Array) -> Solution:
-        """Window by window. Points on which a basis does not pay get a factorisation each."""
+        """On its own unknowns. Points on which a basis does not pay get a factorisation each."""
         sectors, window, factorisation = (
             self.search.groups.sectors,
             self.windows(k),
@@ -119,15 +133,17 @@ class Modal(Method):
             start = sectors.coordinates(sector, self._start(k[rows], [sector]))
             resolvent = self.search.resolvent(k[rows].min(), k[rows].max(), [sector], is_fresh)
             model = ReducedModel(
-                sectors.operator, replace(resolvent, is_lifted=False), probes, start
+                sectors.within(sector, sectors.operator),
+                replace(resolvent, is_lifted=False),
+                probes,
+                start,
             )
             own = Loads(loads.weights[rows], vectors)
             solution = model.solve(k[rows], own, self.tolerance, most=most)
             is_met = self.problem.comm.bcast(solution.error <= self.tolerance)
             credit += per_point * is_met.sum() - factorisation - PER_VECTOR * len(model.basis)
             if is_met.any():
-                met = solution.at(is_met).compact()
-                parts.append(replace(met, basis=sectors.lift(sector, met.basis)))
+                parts.append(solution.at(is_met).compact())
                 places.append(rows[is_met])
             rest = rows[~is_met][np.argsort(k[rows[~is_met]])]
             if len(np.unique(k[rest])) > 1:
@@ -148,7 +164,9 @@ class Modal(Method):
                 f"{solution.error.max():.1e}, above the tolerance of {self.tolerance:g}, even with "
                 "a factorisation of its own. Raise the tolerance"
             )
-        return solution
+        return replace(
+            solution, basis=self.search.groups.sectors.coordinates(sector, solution.basis)
+        )
 
 
 def probes_of(drive: Drive) -> Array:

@@ -28,6 +28,7 @@ class Request:
     direction: str
     tolerance: float
     multipoles: bool = False
+    radiates: bool = False  # whether its far field is wanted
     jones: Array | None = None  # the polarisation (TM, TE) at each frequency, if not the light's
 
     def cut_to(self, frequencies: Sequence[float]) -> "Request | None":

@@ -11,6 +11,7 @@ from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.geometry.light import Dipole, PlaneWave, side_of
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.indicators import Faults
+from qnm_fenicsx.maxwell.revolution import RevolvedProblem
 from qnm_fenicsx.modal.amplitudes import distance, shares
 from qnm_fenicsx.modal.excitation import pump_drive
 from qnm_fenicsx.modal.field import MeshField
@@ -19,7 +20,7 @@ from qnm_fenicsx.modal.search import ModeSearch
 from qnm_fenicsx.modal.waves import Drive, QuadratureRegions, Wave
 from qnm_fenicsx.progress import progress
 from qnm_fenicsx.response.accuracy import accuracy_warnings
-from qnm_fenicsx.response.checks import field_faults, least_power, power_faults
+from qnm_fenicsx.response.checks import field_faults, least_power, power_faults, telling_points
 from qnm_fenicsx.response.columns import Columns, absent, power_columns, suffix_of
 from qnm_fenicsx.response.depletion import deplete
 from qnm_fenicsx.response.methods import FullWave, Method, Modal, ModesOnly
@@ -41,11 +42,16 @@ class Response:
     ) -> None:
         self.search, self.problem, self.light, self.request = search, search.problem, light, request
         self.k = self.problem.wavenumber(request.frequencies)
+        highest = (request.harmonic or 1) * self.k.max()
         self.regions = QuadratureRegions(
-            self.problem, request.harmonic, request.depletion, side_of(light)
+            self.problem.for_radiation(highest) if request.radiates else self.problem,
+            request.harmonic,
+            request.depletion,
+            side_of(light),
         )
         self.drive_at = partial(pump_drive, self.regions, light)
         self.faults, self.doubts = Faults(), list[str]()
+        self.highest_orders = 0.0  # their share of any field of a body of revolution
         self._looked_at: list[tuple[float, float]] = []
         if request.method == "modes-only" and self.problem.shielded.any():
             raise InputError(
@@ -158,6 +164,9 @@ class Response:
             for row, faults in field_faults(self.search.indicators, wave, least).items():
                 self.faults |= faults
                 self._looked_at.append((faults.worst, request.frequencies[rows][row]))
+            if isinstance(problem, RevolvedProblem) and len(wave.solution.basis):
+                fields = wave.solution.coefficients[telling_points(wave)] @ wave.solution.basis
+                self.highest_orders = max(self.highest_orders, problem.share_of_highest(fields))
         is_passive = not problem.structure.allows_gain
         pumps = {"pump_hz": request.frequencies[rows]}
         self.faults |= power_faults(pumps | columns, is_passive, request.depletion)

@@ -116,7 +116,7 @@ class Mode(Field):
         problem = self._field.problem
         require_scatterer(problem, "a far field")
         k, unknown = np.array([problem.wavenumber(self.frequency.real)]), np.full(1, np.nan)
-        drive = Drive(QuadratureRegions(problem, None, kerr=False), k)
+        drive = Drive(QuadratureRegions(problem.for_radiation(k[0]), None, kerr=False), k)
         return Radiation(
             Wave(drive, Solution(self._field.vector[None], np.eye(1), unknown, unknown))
         )

@@ -17,7 +17,11 @@ from qnm_fenicsx.results.fields import Mode
 from qnm_fenicsx.results.tables import Tabular
 from qnm_fenicsx.storage.modes import save_modes
 
-LAST = ("q_lower_bound", "polarization")  # newer columns, which must not move the older ones
+LAST = (
+    "q_lower_bound",
+    "polarization",
+    "azimuthal_order",
+)  # newer columns, which must not move the older ones
 ALL_SHOWN = 12  # a longer table shows the physical modes alone
 
 

@@ -67,6 +67,7 @@ def search(
     """Gives up beyond `most` eigenvalues. Each group keeps up to `keep` factors for reuse."""
     free, sectors = groups.free, groups.sectors
     operators = {anchor: groups.operator.near(anchor) for anchor in {r.anchor for r in regions}}
+    budget = replace(budget, first=list(map(sectors.original, budget.first)))
     jobs = _dealt(groups, regions, budget.first)
     own = [job for job in jobs if job.group == groups.own]
     found: dict[Held, _Found] = {}
@@ -76,7 +77,7 @@ def search(
             remaining -= budget.per_factorisation
             if remaining < LEAST_SOLVES or sum(len(f.values) for f in found.values()) > most:
                 break
-            region, operator = jobs[job], operators[jobs[job].anchor]
+            region, operator = jobs[job], sectors.within(job.sector, operators[jobs[job].anchor])
             factor = spare or Factor(operator, options, factor)
             factor.at(job.shift, free[job.sector], operator)
             # A crowded region must leave some of the budget to those that follow.
@@ -114,7 +115,8 @@ def _dealt(
     The highest tend to hold the most modes, so they are dealt out to and fro.
     """
     regions = sorted(regions[::-1], key=lambda region: -round(np.log2(region.radius / region.high)))
-    turns = [(sector, region) for region in regions for sector in range(len(groups.sectors))]
+    sectors = dict.fromkeys(map(groups.sectors.original, range(len(groups.sectors))))
+    turns = [(sector, region) for region in regions for sector in sectors]
     turns.sort(key=lambda turn: turn[0] not in first)
     order = cycle([*range(groups.count), *reversed(range(groups.count))])
     return {Held(sector, region.shift, next(order)): region for sector, region in turns}
@@ -127,7 +129,10 @@ def _collected(
     sectors, nothing = groups.sectors, Eigenpairs.none(groups.shared.local_size)
     by_sector, has_seams = [nothing] * len(sectors), len({r.anchor for r in jobs.values()}) > 1
     for job in [job for job in found if len(found[job].values)]:
-        ours, operator = found.pop(job), groups.shared.near(jobs[job].anchor)
+        ours, operator = (
+            found.pop(job),
+            sectors.within(job.sector, groups.shared.near(jobs[job].anchor)),
+        )
         right = groups.collect(ours.right, job.group)
         left = sectors.to_left(right) if sectors.to_left else groups.collect(ours.left, job.group)
         mismatch, known = np.abs(ours.values - ours.left_values), by_sector[job.sector]
@@ -135,6 +140,7 @@ def _collected(
         pairs = new_values(pairs, known.values)
         pairs = new_fields(operator, pairs, known) if has_seams else pairs
         by_sector[job.sector] = Eigenpairs.join([known, pairs])
+    by_sector = [by_sector[sectors.original(sector)] for sector in range(len(sectors))]
     for sector, pairs in enumerate(by_sector):
         right = sectors.lift(sector, pairs.right)
         left = right if sectors.operator.symmetric else sectors.lift(sector, pairs.left)

@@ -12,7 +12,6 @@ from petsc4py import PETSc
 
 from qnm_fenicsx.rational import Rational
 from qnm_fenicsx.solvers.blocks import Array, multiply, pairs, summed
-from qnm_fenicsx.solvers.cellwise import CellwiseProduct
 
 CANCELLING = 1e-7  # of a sum's terms: below it, rounding reaches the tightest tolerance in use
 
@@ -22,18 +21,20 @@ class Term:
     name: str
     law: Any  # a `Rational`, or a function of k that is one `near` each real k
     assemble: Callable[[], Any]  # called, on all ranks, when the matrix is first needed
-    cellwise: CellwiseProduct | None = None
+    cellwise: Any = None  # a `CellwiseProduct`, or one that acts as it does
     current_mass: Any = None  # assembles the matrix of the equation of its poles' currents
     is_tallied: bool = True  # see `SplitOperator.tally`
+    order_power: int = 0  # of the azimuthal order, which then multiplies the law
 
     @cached_property
     def matrix(self) -> Any:
         return self.assemble()
 
     def near(self, k: float) -> "Term":
-        if (law := self.law.near(k)) is self.law:
-            return self
-        return replace(self, law=law, assemble=lambda: self.matrix)
+        return self.with_law(self.law.near(k))
+
+    def with_law(self, law: Any) -> "Term":
+        return self if law is self.law else replace(self, law=law, assemble=lambda: self.matrix)
 
     def apply(self, block: Array, transpose: bool = False) -> Array:
         if self.cellwise is None:
@@ -76,6 +77,12 @@ class SplitOperator:
         if self.is_rational:
             return self
         return replace(self, terms=tuple(term.near(k) for term in self.terms))
+
+    def in_order(self, order: int) -> "SplitOperator":
+        terms = [
+            t.with_law(order**t.order_power * t.law) if t.order_power else t for t in self.terms
+        ]
+        return replace(self, terms=tuple(terms))
 
     def slopes(self, k: Any, q: Any) -> Array:
         return np.array([term.law.slope(k, q) for term in self.terms], dtype=complex)
@@ -143,9 +150,8 @@ class SplitOperator:
             cellwise = term.cellwise if groups == self.comm.size else None
             copy = cache(partial(term.matrix.getRedundantMatrix, groups, group))
             copy()  # now, while all groups take part
-            terms.append(
-                Term(term.name, term.law, copy, cellwise and cellwise.copied_to(group, self.comm))
-            )
+            product = cellwise and cellwise.copied_to(group, self.comm)
+            terms.append(Term(term.name, term.law, copy, product, order_power=term.order_power))
         start, stop = terms[0].matrix.getOwnershipRange()
         rows, interiors = stop - start, None
         if self.interiors is not None:

@@ -52,6 +52,13 @@ class Solution:
             self.tally + other.tally,
         )
 
+    def span(self, sizes: Array, tolerance: float) -> Array:
+        """Few combinations that hold every field, of the basis over its vectors' `sizes`."""
+        scaled = self.coefficients * sizes
+        scaled /= np.maximum(np.linalg.norm(scaled, axis=1, keepdims=True), 1e-300)
+        _, values, rows = np.linalg.svd(scaled, full_matrices=False)
+        return rows[values > tolerance]
+
     def at(self, rows: Array) -> "Solution":
         return Solution(self.basis, self.coefficients[rows], self.error[rows], self.tally[rows])
 

@@ -26,8 +26,9 @@ def factorise(groups: RankGroups, jobs: Sequence[Held], options: Mapping[str, An
     with together(groups.comm):
         for job in jobs:
             if job.group == groups.own:
-                job.factor = (job.factor or Factor(operator, options)).at(
-                    job.shift, free[job.sector]
+                own = groups.sectors.within(job.sector, operator)
+                job.factor = (job.factor or Factor(own, options)).at(
+                    job.shift, free[job.sector], own
                 )
 
 

@@ -1,6 +1,7 @@
 """An operator that falls apart into independent sectors, as a symmetric one does."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import reduce
 
 import numpy as np
 
@@ -28,6 +29,18 @@ class Sectors:
 
     def __len__(self) -> int:
         return len(self.free)
+
+    def original(self, sector: int) -> int:
+        """The first of the sectors that have the same matrices as this one."""
+        return sector
+
+    def within(self, sector: int, operator: SplitOperator) -> SplitOperator:
+        """A sector's own form of `operator`, or of any copy of it."""
+        return operator
+
+    def combined(self, blocks: Iterable[tuple[int, Array]]) -> Array:
+        """The sum of their lifts."""
+        return reduce(np.add, (self.lift(sector, block) for sector, block in blocks))
 
     def lift(self, sector: int, block: Array) -> Array:
         return block

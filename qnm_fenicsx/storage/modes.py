@@ -19,6 +19,7 @@ from qnm_fenicsx.materials.media import pec
 from qnm_fenicsx.materials.piecewise import Window
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.problem import Problem
+from qnm_fenicsx.maxwell.revolution import RevolvedProblem
 from qnm_fenicsx.meshing.discretisation import Discretisation
 from qnm_fenicsx.meshing.resolution import Resolution
 from qnm_fenicsx.meshing.simplices import Simplices
@@ -35,7 +36,7 @@ from qnm_fenicsx.storage.materials import (
     windows_from,
 )
 
-FORMAT, VERSION = "qnm-fenicsx modes", 2
+FORMAT, VERSION = "qnm-fenicsx modes", 3
 ROWS_AT_ONCE = 4096
 
 
@@ -112,8 +113,10 @@ def _write_header(file: Any, modes: ModeSet, sides: list[str]) -> None:
         "min_q": modes.min_q,
         "notes": modes.notes,
     }
-    # A file with no fits is still one that earlier releases read.
-    version = VERSION if problem.dispersion.fits else 1
+    # A file has the lowest version that holds it, so that earlier releases read what they can.
+    version = 2 if problem.dispersion.fits else 1
+    if isinstance(problem, RevolvedProblem):
+        version, settings = 3, settings | {"axis": grid.axis, "orders": problem.orders}
     file.attrs.update(format=FORMAT, version=version, settings=json.dumps(settings, default=float))
     own = {
         "frequency": modes.frequencies,
@@ -141,6 +144,7 @@ class StoredModes:
     def __init__(self, comm: MPI.Comm, path: str | PathLike[str]) -> None:
         self.comm, self.path = comm, Path(path)
         self.settings, self.groups, self.grid = on_root(comm, self._header)
+        self.orders = tuple(self.settings.get("orders", ()))
         self._first_fits: dict[RealAxisLaw, list[Window]] = {}
 
     @contextmanager
@@ -174,19 +178,20 @@ class StoredModes:
                 "physics",
                 "modes",
                 "columns",
-                *["fits"] * bool(file.attrs["version"] > 1),
+                *["fits"] * bool(file.attrs["version"] == 2 or "fits" in file),
             )
             groups = {name: {key: data[()] for key, data in file[name].items()} for name in names}
             grid = Discretisation(
                 Simplices(**groups.pop("mesh")),
                 stretch=complex(*settings["stretch"]),
                 mirror_axes=tuple(settings["folds"]),
+                axis=tuple(settings["axis"]) if "axis" in settings else None,
                 bands=tuple(map(tuple, settings["mesh_bands"])),
                 **{key: settings[key] for key in ("unit", "kind", "degree", "mirrors", "accuracy")},
             )
             return settings, groups, grid
 
-    def check_fits(self, resolution: Resolution, kind: str) -> None:
+    def check_fits(self, resolution: Resolution, kind: str, axis: Any) -> None:
         for band in resolution.bands:
             require_within(f"for the modes in {self.path}, the band", band, self.grid.bands)
         stored = dict(self.groups["physics"])
@@ -206,6 +211,9 @@ class StoredModes:
         if self.settings["layout"] != resolution.structure.layout:
             differences = ["shapes and layers"]
         differences += ["polarization"] * (kind != self.grid.kind)
+        if axis and self.grid.axis:
+            offset = np.abs(np.subtract(axis, self.grid.axis)).max()
+            differences += ["axis"] * bool(offset > NEGLIGIBLE * self.grid.unit)
         differences += ["mirrors"] * (dict(resolution.options.mirrors) != self.grid.mirrors)
         if differences:
             raise InputError(
@@ -219,7 +227,9 @@ class StoredModes:
             rows = np.argsort(file["fields/cells"][()])[space.partition.numbers]
             names = ["right"] if problem.is_symmetric else ["right", "left"]
             local = [_rows_of(file["fields"][name], rows) for name in names]
-        sides = [space.from_cells(coefficients) for coefficients in local]
+        sides = [space.section.from_cells(coefficients) for coefficients in local]
+        if isinstance(problem, RevolvedProblem):
+            sides = [problem.space.placed(sides[0], self.groups["columns"]["azimuthal_order"])]
         k = problem.wavenumber(own["frequency"])
         pairs = Eigenpairs(k, sides[0], sides[-1], own["residual"], own["doubt"])
         bands = tuple(map(tuple, self.settings["complete_bands"]))

@@ -13,12 +13,13 @@ import numpy as np
 from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.modal.field import MeshField
-from qnm_fenicsx.modal.pieces import lattice, sample
+from qnm_fenicsx.modal.pieces import sample
 from qnm_fenicsx.parallel import on_root, together
 from qnm_fenicsx.storage import atomic
 
 VTK_CELLS = {2: 5, 3: 10}  # triangle, tetrahedron
 VTK_TYPES = {"<f8": "Float64", "<i8": "Int64", "|u1": "UInt8"}
+WEDGE_DIVISIONS = 2  # of a cell that is turned about an axis: about as fine as the wedges are
 PIECE = re.compile(r"[0-9a-f]{12}-\d+\.vtu")
 
 
@@ -69,12 +70,13 @@ def _publish(path: Path, folder: Path, names: list[str]) -> None:
 def _piece(field: MeshField) -> bytes:
     """Empty if this rank holds only PMLs."""
     problem, dimension = field.problem, field.problem.dimension
-    reference, simplices = lattice(dimension, max(problem.grid.degree, problem.grid.cells.order))
-    cells, points, values = map(np.concatenate, zip(*sample(field, reference), strict=True))
+    divisions = max(problem.grid.degree, problem.grid.cells.order)
+    simplices, copies = sample(field, divisions if problem.grid.axis is None else WEDGE_DIVISIONS)
+    cells, points, values = map(np.concatenate, zip(*copies, strict=True))
     if not len(cells):
         return b""
+    corners = np.arange(len(cells))[:, None, None] * points.shape[1] + simplices
     points, values = points.reshape(-1, dimension), values.reshape(-1, 6)
-    corners = np.arange(len(cells))[:, None, None] * len(reference) + simplices
     corners = corners.reshape(-1, dimension + 1)
     # ParaView's integrals take the sign of each cell's volume.
     is_inverted = np.linalg.det(points[corners[:, 1:]] - points[corners[:, :1]]) < 0

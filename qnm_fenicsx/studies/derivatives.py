@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from qnm_fenicsx.errors import InputError, positive, real
+from qnm_fenicsx.geometry.revolution import common_axis, section_of
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.problem import Problem
 from qnm_fenicsx.meshing.morphing import morph
@@ -14,6 +15,7 @@ from qnm_fenicsx.model import Model
 from qnm_fenicsx.parallel import warn
 from qnm_fenicsx.results.modes import Modes
 from qnm_fenicsx.solvers.blocks import pairs
+from qnm_fenicsx.solvers.eigenpairs import SAME_MODE, match
 from qnm_fenicsx.studies.variants import first_order_shift, require_same_layout
 
 STEP = 1e-5  # of the value: the cube root of rounding, which suits a central difference
@@ -47,7 +49,10 @@ def derivatives(
     step = positive("step", STEP * abs(value) if step is None else step)
     found = modes.mode_set
     own = found.problem
-    ahead, behind = (_moved(own, build(value + sign * step)) for sign in (1, -1))
+    models = [replace(build(value + sign * step), comm=own.comm) for sign in (1, -1)]
+    if own.grid.axis and not all(common_axis(m.structure, m.light) for m in models):
+        return derivatives(_in_3d(modes, build(value)), build, value, step=step)
+    ahead, behind = (_moved(own, model) for model in models)
     up, down = first_order_shift(found, ahead), first_order_shift(found, behind)
     if np.any(
         np.abs(up + down)
@@ -61,13 +66,27 @@ def derivatives(
 
 
 def _moved(problem: Problem, model: Model) -> Problem:
-    posed = replace(model, comm=problem.comm).stages.resolution
-    require_same_layout(problem.structure, posed.structure)
-    cells = morph(problem.grid.cells, problem.unit, problem.structure, posed.structure)
-    grid = replace(problem.grid, cells=cells, mirror_axes=())
-    moved = Problem(problem.comm, posed.structure, grid, posed.bloch, like=problem)
+    old, new, axis = problem.structure, model.stages.structure, problem.grid.axis
+    require_same_layout(old, new)
+    meshed = (section_of(old), section_of(new)) if axis else (old, new)
+    grid = replace(
+        problem.grid, cells=morph(problem.grid.cells, problem.unit, *meshed), mirror_axes=()
+    )
+    moved = problem.varied(new, grid, model.stages.bloch)
     moved.dispersion.follow(problem.dispersion)
     return moved
+
+
+def _in_3d(modes: Modes, model: Model) -> Modes:
+    """The same modes on a 3D mesh, for a parameter that takes the body's roundness away."""
+    mesh, own = replace(model.mesh, use_symmetry=False), modes.frequencies
+    solid = replace(model, mesh=mesh, comm=modes.mode_set.problem.comm).modes().physical
+    if ((partners := match(own, solid.frequencies, SAME_MODE * np.abs(own))) < 0).any():
+        raise InputError(
+            "the parameter breaks the symmetry round the axis, and a 3D mesh lacks some of these "
+            "modes. Find them with use_symmetry=False"
+        )
+    return solid[partners]
 
 
 def _warn_of_splitting(modes: ModeSet, ahead: Problem, behind: Problem) -> None:

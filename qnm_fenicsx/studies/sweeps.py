@@ -10,6 +10,7 @@ from mpi4py import MPI
 
 from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.fem.locating import into_cell, sampler_at
+from qnm_fenicsx.geometry.revolution import in_space
 from qnm_fenicsx.geometry.structure import Structure
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.meshing.morphing import shape_motion, stack_motion, to_nearest_copy
@@ -24,6 +25,7 @@ from qnm_fenicsx.studies.variants import require_same_layout
 
 LEAST_OVERLAP = 0.6  # an even mixture of two modes has 0.71
 MOST_POINTS = 2000
+RING_POINTS = 7  # round an axis, each ring at its own offset, so that orders do not alias
 DEGENERATE = 1e-3  # coarse 3D meshes split a degenerate pair by up to this share
 
 
@@ -178,6 +180,12 @@ class Probe:
         centre = np.full((1, cells.dimension), 1 / (cells.dimension + 1))
         self.points = cells.positions(centre)[:, 0] * grid.unit
         self.roots = np.sqrt(np.abs(np.linalg.det(cells.jacobians(centre)[:, 0])))
+        if grid.axis is not None:
+            turns = np.arange(RING_POINTS)[:, None] + np.random.default_rng(0).random(len(cells))
+            self.roots = np.tile(self.roots * np.sqrt(self.points[:, 0]), RING_POINTS)
+            self.points = in_space(grid.axis, self.points, 2 * np.pi * turns / RING_POINTS).reshape(
+                -1, 3
+            )
 
     def _carried_to(self, other: Structure) -> Array:
         """Each point moves with the nearest shape, and with the stack where there is none."""

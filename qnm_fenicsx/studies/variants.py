@@ -47,8 +47,7 @@ def require_same_layout(first: Structure, second: Structure) -> None:
 
 
 def lossless_problem(problem: Problem) -> Problem:
-    structure = without_loss(problem.structure)
-    return Problem(problem.comm, structure, problem.grid, problem.bloch, like=problem)
+    return problem.varied(without_loss(problem.structure), problem.grid, problem.bloch)
 
 
 def first_order_shift(modes: ModeSet, other: Problem) -> Array:

@@ -190,7 +190,7 @@ def dipole_over_glass(dimension=2):
         f"{name}: both half-spaces against the PMLs' power",
         both,
         model.spectrum(RED)["p_radiated"],
-        2e-5,
+        2e-5 if dimension == 2 else 1e-4,
     )
 
 

@@ -21,6 +21,7 @@ from .rows import GLASS, Row, balance, graphene, relative
 F = from_wavelength(1 * um)
 PLASMA, DAMPING = 1000 * THz, 10 * THz
 DRUDE = qnm.Medium(epsilon=1, poles=[qnm.Pole(PLASMA, damping=DAMPING)])
+FINE_SOLID, FROM_ABOVE = qnm.MeshOptions(accuracy=3e-5, use_symmetry=False), qnm.PlaneWave()
 
 
 def _dipole_mode(depolarisation):
@@ -63,9 +64,9 @@ def conducting_cylinder():
         )
 
 
-def conducting_sphere():
+def conducting_sphere(mesh=FINE_SOLID, light=FROM_ABOVE, tolerance=1e-3):
     structure = qnm.Structure(qnm.Stack(), [qnm.Sphere(0.15 * um, qnm.pec)])
-    model = qnm.Model(structure, qnm.PlaneWave(), band=(F, F), mesh=qnm.MeshOptions(accuracy=3e-5))
+    model = qnm.Model(structure, light, band=(F, F), mesh=mesh)
     orders, size = np.arange(1, 10), 0.3 * pi
     j, y = (
         [f(orders, size, slope) for slope in (False, True)]
@@ -75,7 +76,7 @@ def conducting_sphere():
     electric = (j[0] + size * j[1]) / (j[0] + size * j[1] - 1j * (y[0] + size * y[1]))
     expected = um**2 / (2 * pi) * (2 * orders + 1) @ (abs(electric) ** 2 + abs(magnetic) ** 2)
     found = model.spectrum(F, method="full-wave")["cross_section_scattered"]
-    yield relative("pec sphere: cross-section", found, expected, 1e-3)
+    yield relative("pec sphere: cross-section", found, expected, tolerance)
 
 
 def hexagonal_crystal():
