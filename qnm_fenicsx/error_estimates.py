@@ -62,7 +62,7 @@ def checked_spectrum(
     errors, worst = {}, 0.0
     truncation = sum(c for name, c in spectrum.columns.items() if name.startswith("truncation"))
     for name, power in spectrum.columns.items():
-        if name.startswith(("p_", "purcell")) and name != "p_incident":
+        if name.startswith(("p_", "energy_", "purcell")) and not name.endswith("_incident"):
             size = np.abs(power) + NEGLIGIBLE * np.nanmax(np.abs(power), initial=0) + 1e-300
             difference = np.abs(power - better.columns.get(name, 0.0)) / size
             # A difference passes through zero along a spectrum, where the error need not.

@@ -12,20 +12,22 @@ from numpy.typing import ArrayLike
 
 from qnm_fenicsx import limits, validation
 from qnm_fenicsx.axes import axis_named
-from qnm_fenicsx.bands import Band, parse_bands, require_within
+from qnm_fenicsx.bands import Band, is_within, parse_bands, require_within
 from qnm_fenicsx.environment import require_stack
 from qnm_fenicsx.errors import InputError, SolveError, positive
 from qnm_fenicsx.geometry.light import Dipole, PlaneWave
 from qnm_fenicsx.geometry.structure import Structure
 from qnm_fenicsx.options import METHODS, TIGHTEST, MeshOptions, SolverOptions
 from qnm_fenicsx.parallel import together, warn
-from qnm_fenicsx.response.request import DEFAULT_TOLERANCE, Request, checked_request
+from qnm_fenicsx.reading.text import located
+from qnm_fenicsx.response.request import DEFAULT_TOLERANCE, Request, checked_request, mixed, pulsed
 
 if TYPE_CHECKING:
     from qnm_fenicsx.maxwell.problem import Problem
     from qnm_fenicsx.results.fields import Field
     from qnm_fenicsx.results.jones import Jones
     from qnm_fenicsx.results.modes import Modes
+    from qnm_fenicsx.results.pulse import Pulse
     from qnm_fenicsx.results.radiation import Radiation
     from qnm_fenicsx.results.spectrum import Spectrum
     from qnm_fenicsx.solving import Solving
@@ -42,13 +44,14 @@ class Model:
         structure: A `Structure`.
         light: A `PlaneWave`, a `Dipole`, or None for modes alone.
         band: (low, high) in Hz, or a list of such, holding every frequency that will be asked for,
-            harmonics included. The mesh is made for it.
+            harmonics included. The mesh is made for it. A pulse or two pumps widen it as they need.
         min_q: Modes of a lower Q are not searched for.
         bloch_vector: In rad/m. The modes are then taken at it, not at the light's angle.
         mesh: `MeshOptions`.
         solver: `SolverOptions`.
         comm: An MPI communicator; by default the world.
         axis: The unit in which results are shown: "THz", "nm", "um", "eV" or "1/cm".
+        second_light: A `PlaneWave` with its `frequency`, to mix with the first.
     """
 
     structure: Structure
@@ -61,12 +64,14 @@ class Model:
     solver: SolverOptions = field(default_factory=SolverOptions)
     comm: Any = field(default=None, repr=False)
     axis: str = "THz"
+    second_light: PlaneWave | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.structure, Structure):
             raise InputError("a Model begins with a Structure")
         if not isinstance(self.light, PlaneWave | Dipole | None):
             raise InputError("light must be a PlaneWave or a Dipole")
+        validation.check_lights(self.light, self.second_light)
         if positive("min_q", self.min_q) < 0.5:
             raise InputError(f"min_q must be at least 0.5, not {self.min_q:g}")
         axis_named(self.axis)
@@ -89,7 +94,15 @@ class Model:
 
         posed = self._posed, self.light, self._bands, self.min_q, self.bloch_vector
         is_bare = self._posed is not self.structure
-        return Solving(*posed, self.mesh, self.solver, self.comm, is_bare, self.axis)
+        return Solving(
+            *posed,
+            self.mesh,
+            self.solver,
+            self.comm,
+            is_bare,
+            self.axis,
+            second_light=self.second_light,
+        )
 
     @property
     def problem(self) -> "Problem":
@@ -165,11 +178,13 @@ class Model:
         direction: str = "up",
         scale: ArrayLike = 1.0,
         multipoles: bool = False,
+        mixing: Sequence[int] | None = None,
+        duration: ArrayLike | None = None,
     ) -> "Spectrum":
-        """The powers at each pump frequency, and at its harmonic.
+        """The powers at each pump frequency, and at its harmonic; of a pulse, the energies.
 
         Args:
-            frequencies: Of the pump, in Hz.
+            frequencies: Of the pump, in Hz; of a pulse, its carriers.
             harmonic: 2 or 3 for that harmonic; None for the pump alone.
             method: "modal" (modes and a remainder), "modes-only" (the pure sum) or "full-wave".
             tolerance: On the relative error that the expansion leaves; by default 1e-6.
@@ -177,6 +192,8 @@ class Model:
             direction: "up" or "down" in frequency, or at one frequency in `scale`, for that.
             scale: Multiplies the light's amplitude. An array of them sweeps the power.
             multipoles: Add the power of a single scatterer's multipoles, up to the octupoles.
+            mixing: The multiples of the two lights' frequencies, as (2, -1) for 2 f₁ − f₂.
+            duration: Of a Gaussian pulse, in place of the light's. An array of them sweeps it.
 
         Returns:
             A `Spectrum`.
@@ -185,10 +202,33 @@ class Model:
             InputError: If a frequency is outside the band, or the model cannot have this spectrum.
             SolveError: If the field does not converge.
         """
-        request = self._request(
-            frequencies, harmonic, method, tolerance, depletion, direction, scale, multipoles
-        )
-        return self.stages.spectrum(request)
+        options = tolerance, depletion, direction, scale, multipoles
+        request = self._request(frequencies, harmonic, method, *options, mixing=mixing)
+        return self._solved("spectrum", pulsed(request, self.light, duration))
+
+    def pulse(
+        self,
+        carrier: float,
+        *,
+        harmonic: int | None = None,
+        method: str = "modal",
+        tolerance: float | None = None,
+    ) -> "Pulse":
+        """The spectra, the fields and the modes' amplitudes against time, for the light's pulse.
+
+        Args:
+            carrier: In Hz.
+            harmonic: 2 or 3 for that harmonic; None for the pump alone.
+            method: "modal" or "full-wave".
+            tolerance: As for `spectrum`.
+
+        Returns:
+            A `Pulse`.
+        """
+        request = self._request(positive("carrier", carrier), harmonic, method, tolerance)
+        if not (request := pulsed(request, self.light, None)).envelopes:
+            raise InputError("the light is no pulse: give it a duration or a spectrum")
+        return self._solved("pulse", request)
 
     def third_harmonic(self, frequencies: ArrayLike, **options: Any) -> "Spectrum":
         """`spectrum` at the pump `frequencies`, in Hz, with its `options` and harmonic=3."""
@@ -198,20 +238,25 @@ class Model:
         """`spectrum` at the pump `frequencies`, in Hz, with its `options` and harmonic=2."""
         return self.spectrum(frequencies, harmonic=2, **options)
 
-    def field(self, frequency: float, *, harmonic: int | None = None) -> "Field":
-        """The total field, by a full-wave solve.
+    def field(
+        self, frequency: float, *, harmonic: int | None = None, mixing: Sequence[int] | None = None
+    ) -> "Field":
+        """The total field of steady light, by a full-wave solve.
 
         Args:
             frequency: Of the pump, in Hz.
             harmonic: 2 or 3 for that harmonic; None for the pump alone.
+            mixing: As for `spectrum`, for the mixed wave.
 
         Returns:
             A `Field`.
         """
-        request = self._request(positive("frequency", frequency), harmonic, "full-wave")
+        request = self._request(
+            positive("frequency", frequency), harmonic, "full-wave", mixing=mixing
+        )
         if isinstance(self.light, Dipole):
             warn(self.comm, "a dipole's field is singular, and wrong within a few cells of it")
-        return self.stages.field(request)
+        return self._solved("field", request)
 
     def far_field(
         self, frequency: float, directions: ArrayLike, *, harmonic: int | None = None
@@ -228,18 +273,23 @@ class Model:
         """
         return self.radiation(frequency, harmonic=harmonic).pattern(directions)
 
-    def radiation(self, frequency: float, *, harmonic: int | None = None) -> "Radiation":
+    def radiation(
+        self, frequency: float, *, harmonic: int | None = None, mixing: Sequence[int] | None = None
+    ) -> "Radiation":
         """The far field and the multipoles of a scatterer or a dipole, by a full-wave solve.
 
         Args:
             frequency: Of the pump, in Hz.
             harmonic: 2 or 3 for that harmonic; None for the pump alone.
+            mixing: As for `spectrum`, for the mixed wave.
 
         Returns:
             A `Radiation`.
         """
-        request = self._request(positive("frequency", frequency), harmonic, "full-wave")
-        return self.stages.radiation(request)
+        request = self._request(
+            positive("frequency", frequency), harmonic, "full-wave", mixing=mixing
+        )
+        return self._solved("radiation", request)
 
     def jones(
         self,
@@ -263,6 +313,7 @@ class Model:
             A `Jones`.
         """
         request = self._request(frequencies, None, method, tolerance)
+        self._covering(request)
         order = validation.check_jones(self._posed, basis, order, self.mesh.mirrors)
         return self.stages.jones(request, basis, order)
 
@@ -283,44 +334,72 @@ class Model:
         harmonic: int | None = None,
         method: str = "modal",
         depletion: bool = False,
+        mixing: Sequence[int] | None = None,
     ) -> None:
         """Raise the error that `spectrum` would raise for its input, without meshing.
 
-        `frequencies`, `harmonic`, `method` and `depletion` are as there.
+        `frequencies`, `harmonic`, `method`, `depletion` and `mixing` are as there.
         """
-        pumps = np.asarray(frequencies)
-        if (
-            pumps.ndim > 1
-            or not pumps.size
-            or pumps.dtype.kind not in "fiu"
-            or not (pumps > 0).all()
-        ):
-            raise InputError("frequencies must be a list of positive real numbers, in Hz")
-        if pumps.size > self.solver.max_points:
-            raise InputError(
-                f"{pumps.size} frequencies are more than the solver's max_points = "
-                f"{self.solver.max_points}"
-            )
-        if method not in METHODS:
-            raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
-        validation.check_light(self._posed, self.light, self._bands, self.mesh.mirrors)
-        validation.check_harmonic(self._posed, harmonic, depletion)
-        if (harmonic or depletion) and isinstance(self.light, Dipole):
-            raise InputError("a dipole's field is singular, so it cannot pump a nonlinear material")
-        if harmonic == 2 and self.mesh.mirrors:
-            raise InputError("a second harmonic lacks its pump's symmetry: remove the mirrors")
-        if method == "modes-only" and (depletion or isinstance(self.light, Dipole)):
-            raise InputError('depletion and dipoles need the method "modal" or "full-wave"')
-        for order, name in ((1, "the pump"), (harmonic, f"harmonic {harmonic}")):
-            if order:
-                require_within(name, (order * pumps.min(), order * pumps.max()), self._bands)
-                validation.check_frequencies(self.structure, order * pumps)
+        request = self._request(frequencies, harmonic, method, None, depletion, mixing=mixing)
+        self._covering(pulsed(request, self.light, None))
 
     def _request(
-        self, frequencies: ArrayLike, harmonic: int | None, method: str, *options: Any
+        self,
+        frequencies: ArrayLike,
+        harmonic: int | None,
+        method: str,
+        *options: Any,
+        mixing: Any = None,
     ) -> Request:
-        self.validate(frequencies, harmonic, method, *options[1:2])
-        return checked_request(frequencies, harmonic, method, *options)
+        validation.check_pumps(frequencies, self.solver.max_points)
+        if method not in METHODS:
+            raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
+        mirrors, depletion = self.mesh.mirrors, any(options[1:2])
+        validation.check_light(self._posed, self.light, self._bands, mirrors)
+        validation.check_harmonic(self._posed, harmonic, depletion)
+        request = mixed(
+            checked_request(frequencies, harmonic, method, *options), self.second_light, mixing
+        )
+        if request.mixing:
+            validation.check_light(
+                self._posed, self.second_light, [request.ranges["second"]], mirrors
+            )
+            validation.check_harmonic(self._posed, request.order, False, is_mixed=True)
+        if (harmonic or depletion) and isinstance(self.light, Dipole):
+            raise InputError("a dipole's field is singular, so it cannot pump a nonlinear material")
+        if request.order == 2 and mirrors:
+            made = "harmonic" if harmonic else "order product"
+            raise InputError(f"a second {made} lacks its pump's symmetry: remove the mirrors")
+        if method == "modes-only" and (depletion or isinstance(self.light, Dipole)):
+            raise InputError('depletion and dipoles need the method "modal" or "full-wave"')
+        return request
+
+    def _covering(self, request: Request) -> "Model":
+        """This model, or for a pulse or two pumps one whose band is as wide as they need."""
+        ranges = request.ranges
+        if request.order:
+            validation.check_coefficients(self._posed, request.order, [*ranges.values()][-1])
+        steady = [n * request.frequencies for n in (1, request.harmonic or 1)]
+        steady += [request.mixed, np.array([request.second])] if request.mixing else []
+        validation.check_frequencies(self.structure, np.concatenate(steady))
+        if not (request.envelopes or request.mixing):
+            for label, ends in ranges.items():
+                require_within("the pump" if label == 1 else f"harmonic {label}", ends, self._bands)
+            return self
+        for model in (self, self.__dict__.get("_widened", self)):
+            if all(is_within(ends, model._bands) for ends in ranges.values()):
+                return model
+        with located(request.needs):
+            model = replace(self, band=[*self._bands, *ranges.values()])
+            validation.check_light(model._posed, self.light, model._bands, self.mesh.mirrors)
+        self.__dict__["_widened"] = model
+        return model
+
+    def _solved(self, result: str, request: Request) -> Any:
+        stages = self._covering(request).stages
+        solved = getattr(stages, result)(request)
+        self.stages.unmended = stages.unmended
+        return solved
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from operator import methodcaller
 from os import PathLike
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from qnm_fenicsx import improvement
 from qnm_fenicsx.bands import Band
+from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.geometry.light import Dipole
 from qnm_fenicsx.improvement import Outcome
 from qnm_fenicsx.materials.tensors import Array
@@ -20,11 +22,15 @@ from qnm_fenicsx.modal.mode_set import ModeSet, quality_factor
 from qnm_fenicsx.modal.unfolded import without_folded
 from qnm_fenicsx.parallel import warn
 from qnm_fenicsx.process import one_thread
+from qnm_fenicsx.response.columns import Columns
+from qnm_fenicsx.response.pulses import PulseResponse
 from qnm_fenicsx.response.request import Request
 from qnm_fenicsx.response.response import Response
+from qnm_fenicsx.response.two_pumps import TwoPumps
 from qnm_fenicsx.results.fields import Field
 from qnm_fenicsx.results.jones import Jones
 from qnm_fenicsx.results.modes import Modes
+from qnm_fenicsx.results.pulse import Pulse
 from qnm_fenicsx.results.radiation import Radiation
 from qnm_fenicsx.results.spectrum import Spectrum
 from qnm_fenicsx.stages import Stages
@@ -34,6 +40,7 @@ ORDERS_LEFT_OUT = (
     "more modes may have azimuthal orders that the light does not reach. For all of them, call "
     "model.modes(), or give a band in [modes]"
 )
+LOOKED_AT = 33  # frequencies of a band, at which corners are judged
 MOST_WIDENINGS = 2  # of the azimuthal orders, each by half
 
 
@@ -56,7 +63,7 @@ class Solving(Stages):
             faults = mode_faults(self.search.indicators, modes, allowed)
             return Outcome(modes, faults, allowed, self.search.doubts(modes))
 
-        frequencies = np.concatenate([np.geomspace(*band, 33) for band in bands])
+        frequencies = np.concatenate([np.geomspace(*band, LOOKED_AT) for band in bands])
         most = min(improvement.MOST_MODE_ROUNDS, improvement.MOST_ROUNDS[self.resolution.dimension])
         return self._listed(self._checked(solve, frequencies, most, "the modes' frequencies or Q"))
 
@@ -104,17 +111,35 @@ class Solving(Stages):
         return self._listed(modes)
 
     def spectrum(self, request: Request) -> Spectrum:
-        columns, amplitudes, found = self._respond(request, Response.spectrum)
+        return self._spectrum(request, *self._respond(request, methodcaller("spectrum")))
+
+    def pulse(self, request: Request) -> Pulse:
+        shot, columns, modes = self._respond(request, methodcaller("shot"))
+        return Pulse(self._spectrum(request, columns, {}, modes), shot, self._cell, self.comm)
+
+    @property
+    def _cell(self) -> float:
+        return self.structure.periods[0] if self.is_bare else 1.0
+
+    def _spectrum(
+        self, request: Request, columns: Columns, amplitudes: Columns, found: ModeSet | None
+    ) -> Spectrum:
         if self.is_bare and found is not None:
             found, amplitudes = without_folded(found, amplitudes)
         searched = request.bands(self.bands)
         if found is not None and self.turned_about and not all(map(self.search.covers, searched)):
             found = replace(found, notes=(*found.notes, ORDERS_LEFT_OUT))
         modes, dimension = None if found is None else Modes(found, self.axis), self.dimension
-        if self.is_bare:
-            period, dimension = self.structure.periods[0], 1
-            columns |= {name: c / period for name, c in columns.items() if name.startswith("p_")}
-        details = request.method, request.harmonic, modes, dimension, self.comm
+        columns |= {
+            n: c / self._cell for n, c in columns.items() if n.startswith(("p_", "energy_"))
+        }
+        details = (
+            request.method,
+            request.harmonic,
+            modes,
+            1 if self.is_bare else dimension,
+            self.comm,
+        )
         return Spectrum(columns, *details, amplitudes, self.axis)
 
     def field(self, request: Request) -> Field:
@@ -145,7 +170,11 @@ class Solving(Stages):
 
     @one_thread()
     def respond[T](self, request: Request, wanted: Callable[[Response], T]) -> T:
-        frequencies = np.outer([1, request.harmonic or 1], request.frequencies).ravel()
+        count = LOOKED_AT if request.envelopes or request.mixing else 0
+        frequencies = np.append(
+            np.outer([1, request.harmonic or 1], request.frequencies),
+            [np.linspace(*ends, count) for ends in request.ranges.values()],
+        )
         most = improvement.MOST_ROUNDS[self.resolution.dimension]
         if self.turned_about is not None:
             self._include(self._orders_for(request))
@@ -155,18 +184,26 @@ class Solving(Stages):
     def _orders_for(self, request: Request) -> tuple[int, ...]:
         if isinstance(self.light, Dipole):
             return dipole_orders(self.resolution, self.grid, request.tolerance)
-        harmonic = request.harmonic or 1
-        orders = lit_orders(
-            self.structure, self.light, request.frequencies, harmonic, request.tolerance
-        )
+        first, second = request.mixing or (request.harmonic or 1, 0)
+        factors = [(self.light, request.ranges[1])] * abs(first)
+        factors += [(self.second_light, (request.second, request.second))] * abs(second)
+        orders = lit_orders(self.structure, factors, request.tolerance)
         # Each mixing of the waves that result adds two more.
         return signed([*orders, *(abs(m) + 4 for m in orders)]) if request.depletion else orders
 
+    def _response(self, request: Request) -> Response:
+        if request.mixing and self.second_light:
+            lights = self.light, self.second_light
+            return TwoPumps(self.search, lights, self.detuned, request, self.bands)
+        kind = PulseResponse if request.envelopes else Response
+        return kind(self.search, self.light, request, self.bands)
+
     def _attempt(self, request: Request, wanted: Callable[[Response], Any]) -> Outcome[Any]:
         # Mixing can feed azimuthal orders that the light itself hardly has.
-        may_spread = request.depletion or (request.harmonic and self.light.angle)
+        lights = filter(None, (self.light, self.second_light))
+        may_spread = request.depletion or (request.order and any(light.angle for light in lights))
         for attempt in range(MOST_WIDENINGS + 1):
-            response = Response(self.search, self.light, request, self.bands)
+            response = self._response(request)
             result, allowed = wanted(response), improvement.allowed_in_power(self.grid.accuracy)
             missed = self.comm.bcast(response.highest_orders) ** 2
             if not may_spread or missed <= request.tolerance:
@@ -178,7 +215,7 @@ class Solving(Stages):
                     f"the last azimuthal orders still hold {missed:.1e} of the power"
                 )
         few = request.cut_to(response.worst_points)
-        recheck = partial(self._attempt, few, Response.spectrum) if few else None
+        recheck = partial(self._attempt, few, methodcaller("spectrum")) if few else None
         return Outcome(result, response.faults, allowed, response.doubts, recheck)
 
     def _checked[T](
@@ -220,6 +257,11 @@ class Solving(Stages):
             return self._variant.lit(request)
         if not (request.harmonic and self.resolution.bloch.prism):
             return self
+        if request.envelopes:
+            raise InputError(
+                "the harmonic of an oblique pulse has no one Bloch vector under a medium whose "
+                "index depends on frequency. Give the medium one index"
+            )
         harmonic = request.harmonic, request.seam(self.bands)
         if self._variant is None or self._variant.harmonic != harmonic:
             self._variant = replace(self, harmonic=harmonic)

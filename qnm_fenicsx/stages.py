@@ -12,7 +12,7 @@ from qnm_fenicsx import improvement, limits, validation
 from qnm_fenicsx.bands import Band
 from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.geometry.bloch import Prism
-from qnm_fenicsx.geometry.light import Dipole
+from qnm_fenicsx.geometry.light import Dipole, PlaneWave
 from qnm_fenicsx.geometry.mirrors import own_mirrors, why_not_mirrored
 from qnm_fenicsx.geometry.revolution import common_axis, in_section, section_of
 from qnm_fenicsx.geometry.structure import Structure
@@ -61,6 +61,7 @@ class Stages:
     axis: str = "THz"
     harmonic: tuple[int, float] = (1, np.inf)
     only_orders: tuple[int, ...] | None = None
+    second_light: PlaneWave | None = None
 
     def __post_init__(self) -> None:
         structure, light, mesh = self.structure, self.light, self.mesh
@@ -76,8 +77,12 @@ class Stages:
         )
         if bloch.prism:
             bloch = replace(bloch, prism=Prism(bloch.prism.medium, *self.harmonic))
+        self.detuned = np.zeros(3)
+        if self.second_light is not None and self.bloch_vector is None:
+            self.detuned = validation.detuning(structure, dimension, bloch, self.second_light)
+        self._along = bloch.axes | (self.detuned != 0)
         for name in mesh.mirrors:
-            if cause := why_not_mirrored(structure, dimension, "xyz".index(name), bloch.axes):
+            if cause := why_not_mirrored(structure, dimension, "xyz".index(name), self._along):
                 raise InputError(f"there is no mirror plane across {name}: {cause}")
         self.sources = (np.array(light.position, dtype=float),) if isinstance(light, Dipole) else ()
         if self.sources and len(self.sources[0]) != dimension:
@@ -94,7 +99,11 @@ class Stages:
     def _pose(self, may_revolve: bool) -> None:
         """`described` is the whole structure, and `resolution` what is meshed of it."""
         structure, mesh, dimension, bloch = self.structure, self.mesh, self.dimension, self.bloch
-        self.kind = validation.kind_of(structure, dimension, self.light, bool(bloch.axes[2]))
+        lights = [self.light, *filter(None, [self.second_light])]
+        kinds = {
+            validation.kind_of(structure, dimension, own, bool(self._along[2])) for own in lights
+        }
+        self.kind = kinds.pop() if len(kinds) == 1 else "both"
         self.described = self.resolution = Resolution(
             structure,
             dimension,
@@ -109,7 +118,9 @@ class Stages:
         self.turned_about = axis = common_axis(structure, self.light) if may_revolve else None
         self.orders = signed(self.only_orders or ())
         if axis is None:
-            found = own_mirrors(structure, dimension, bloch.axes) if mesh.use_symmetry else ()
+            found = own_mirrors(structure, dimension, self._along) if mesh.use_symmetry else ()
+            # No plane reverses the Bloch vectors of two lights and of their product alike.
+            found = tuple(axis for axis in found if not (self.detuned.any() and self._along[axis]))
             self.mirror_axes = tuple(axis for axis in found if "xyz"[axis] not in mesh.mirrors)
             return
         self.kind, self.mirror_axes = "both", ()

@@ -12,11 +12,13 @@ from qnm_fenicsx.geometry.bloch import BlochVector, Prism
 from qnm_fenicsx.geometry.light import BASES, Dipole, PlaneWave
 from qnm_fenicsx.geometry.structure import Structure
 from qnm_fenicsx.materials.base import Material
+from qnm_fenicsx.materials.coefficients import Coefficient
 from qnm_fenicsx.materials.data import Tabulated
 from qnm_fenicsx.materials.dispersion import undamped_resonances
 from qnm_fenicsx.materials.media import NEARLY_CLEAR, Medium, pec
 from qnm_fenicsx.materials.sheets import Graphene
 from qnm_fenicsx.materials.tensors import Array
+from qnm_fenicsx.reading.text import located
 from qnm_fenicsx.units import from_wavelength
 
 CELLS_PER_WAVELENGTH = 20  # of a bare stack, whose cell then folds few guided waves into the band
@@ -137,7 +139,7 @@ def kind_of(structure: Structure, dimension: int, light: Any, along_z: bool) -> 
         ):
             return "both"
         second = material.coefficient(2)
-        if (
+        if isinstance(second, Coefficient) or (
             second is not None
             and np.abs(second[np.ix_(other, own, own)]).max() > VANISHING * np.abs(second).max()
         ):
@@ -187,7 +189,9 @@ def whole_numbers(name: str, values: Any) -> tuple[int, ...]:
     return tuple(map(int, numbers))
 
 
-def check_harmonic(structure: Structure, harmonic: int | None, depletion: bool) -> None:
+def check_harmonic(
+    structure: Structure, harmonic: int | None, depletion: bool, is_mixed: bool = False
+) -> None:
     def mixes(material: Any) -> bool:
         makes = harmonic is not None and material.coefficient(harmonic) is not None
         return makes or (depletion and material.has_kerr)
@@ -198,7 +202,7 @@ def check_harmonic(structure: Structure, harmonic: int | None, depletion: bool) 
         raise InputError(f"harmonic must be 2 or 3, not {harmonic}")
     if harmonic and all(m.coefficient(harmonic) is None for m in structure.laws):
         raise InputError(
-            f"harmonic {harmonic} is asked of a structure with no nonlinear material: give one of "
+            f"{'mixing of order' if is_mixed else 'harmonic'} {harmonic} is asked of a structure with no nonlinear material: give one of "
             f"them chi{harmonic} or sigma{harmonic}"
         )
     if depletion and not any(map(mixes, structure.laws)):
@@ -213,3 +217,45 @@ def check_harmonic(structure: Structure, harmonic: int | None, depletion: bool) 
                 f"{material.label} is nonlinear and without end, so its harmonic has no finite "
                 "power. Make it linear, a shape, or a layer of a periodic stack"
             )
+
+
+def check_coefficients(structure: Structure, order: int, generated: Band) -> None:
+    """That tables and functions have values for the generated wave."""
+    for material in structure.laws:
+        if isinstance(coefficient := material.coefficient(order), Coefficient):
+            with located(material.label):
+                coefficient.at(*[np.array(generated) / order] * order)
+
+
+def detuning(structure: Structure, dimension: int, bloch: BlochVector, second: PlaneWave) -> Array:
+    """The second light's Bloch vector, less that of the first at the same frequency, in rad/m."""
+    if bloch.prism:
+        raise InputError(
+            f"two pumps need a first light that is not oblique in {bloch.prism.medium.label}, whose "
+            "index depends on frequency. Swap the lights, or give the medium one index"
+        )
+    frequency = np.array([second.frequency])
+    own = bloch_vector_of(structure, dimension, second, None, [(frequency[0], frequency[0])])
+    difference = (own.at(frequency) - bloch.at(frequency))[0]
+    return difference * (np.abs(difference) > NEGLIGIBLE / from_wavelength(frequency))
+
+
+def check_pumps(frequencies: Any, max_points: int) -> None:
+    pumps = np.asarray(frequencies)
+    if pumps.ndim > 1 or not pumps.size or pumps.dtype.kind not in "fiu" or not (pumps > 0).all():
+        raise InputError("frequencies must be a list of positive real numbers, in Hz")
+    if pumps.size > max_points:
+        raise InputError(
+            f"{pumps.size} frequencies are more than the solver's max_points = {max_points}"
+        )
+
+
+def check_lights(light: Any, second: Any) -> None:
+    if isinstance(light, PlaneWave) and light.frequency is not None:
+        raise InputError("only a second_light has a frequency: the spectrum gives the first one's")
+    if second is None:
+        return
+    if not (isinstance(light, PlaneWave) and isinstance(second, PlaneWave) and second.frequency):
+        raise InputError("second_light must be a plane wave with a frequency, beside a first one")
+    if light.envelope is not None:
+        raise InputError("two pumps are steady: the first cannot be a pulse")

@@ -4,6 +4,7 @@ import os
 import re
 import tomllib
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
     from qnm_fenicsx.results.sweep import Sweep
 
 _TABLES = (
-    *("materials", "stack", "crystal", "shapes", "geometry", "light", "dipole"),
+    *("materials", "stack", "crystal", "shapes", "geometry", "light", "dipole", "second_light"),
     *("modes", "spectrum", "mesh", "solver", "sweep"),
 )
 
@@ -175,7 +176,9 @@ def _case(path: Path, tables: dict[str, Any]) -> Case:
     if orders is not None and not modes_band:
         raise InputError("modes: azimuthal_orders needs a band")
     sweep = SpectrumTable.read("spectrum", tables["spectrum"]) if "spectrum" in tables else None
-    bands = ([modes_band] if modes_band else []) + (sweep.bands if sweep else [])
+    lights = partial(_lights, tables, path.parent)
+    request = sweep and sweep.request(*lights(None))
+    bands = ([modes_band] if modes_band else []) + ([*request.ranges.values()] if request else [])
     if not bands:
         raise InputError("there is nothing to compute: add a [spectrum], or a band in [modes]")
     if modes_band and modes_band[0] == modes_band[1]:
@@ -183,7 +186,7 @@ def _case(path: Path, tables: dict[str, Any]) -> Case:
     mesh, errors = _mesh(tables)
     solver = _solver(tables)
     written = entry(tables["spectrum"], "pump") if sweep else entry(tables["modes"], "band")
-    modes["axis"] = (sweep and sweep.axis) or modes.get("axis") or axis_of(written)
+    modes["axis"] = (sweep and sweep.axis) or modes.get("axis") or axis_of(written or "1 THz")
     spectrum = None
     if sweep:
         spectrum = sweep.given("pump", "points", "axis", "spacing", "jones")
@@ -191,7 +194,7 @@ def _case(path: Path, tables: dict[str, Any]) -> Case:
 
     materials = read_materials(tables.get("materials", {}), path.parent, bands)
     structure = read_structure(tables, materials, path.parent)
-    light = read_light(tables, len(structure.periods))
+    light, second = lights(len(structure.periods))
     if sweep and light is None:
         raise InputError("spectrum: needs a [light] or a [dipole] table")
     return Case(
@@ -201,11 +204,15 @@ def _case(path: Path, tables: dict[str, Any]) -> Case:
         light=light,
         modes_band=modes_band,
         spectrum=spectrum,
-        _options={"band": bands, "mesh": mesh, "solver": solver, **modes},
+        _options={"band": bands, "mesh": mesh, "solver": solver, "second_light": second, **modes},
         _errors=errors,
         azimuthal_orders=orders,
         jones=sweep.jones if sweep else None,
     )
+
+
+def _lights(tables: dict[str, Any], folder: Path, periods: int | None) -> list[Any]:
+    return [read_light(tables, folder, periods, place) for place in ("light", "second_light")]
 
 
 def _mesh(tables: dict[str, Any]) -> tuple[MeshOptions, dict[str, Any] | None]:

@@ -1,5 +1,6 @@
 """The [materials] tables of a case file."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -34,6 +35,7 @@ from qnm_fenicsx.cases.table import (
 )
 from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.materials.base import Material
+from qnm_fenicsx.materials.coefficients import INTRABAND
 from qnm_fenicsx.materials.dispersion import Pole, SheetPole
 from qnm_fenicsx.materials.kubo import graphene, kubo_graphene
 from qnm_fenicsx.materials.measured import Measured, monolayer, uniaxial
@@ -42,7 +44,7 @@ from qnm_fenicsx.materials.readers.files import read_material
 from qnm_fenicsx.materials.sheets import Sheet
 from qnm_fenicsx.materials.tensors import tmd_monolayer, zincblende
 from qnm_fenicsx.reading import quantities as q
-from qnm_fenicsx.reading.text import choose, located
+from qnm_fenicsx.reading.text import choose, located, shown
 
 BUILT_IN = {"vacuum": vacuum, "pec": pec}
 _FIT_KEYS = ("fit_band", "tolerance", "max_poles")
@@ -102,18 +104,41 @@ def _second_order(kind: q.Kind) -> Reader:
     return read
 
 
+def _over_frequency(read: Reader) -> Reader:
+    """One value, or a table whose keys are frequencies."""
+
+    def read_all(raw: object) -> Any:
+        if not isinstance(raw, dict) or not any(re.match(r"\s*[\d.]", key) for key in raw):
+            return read(raw)
+        table = {}
+        for key, value in raw.items():
+            with located(shown(key)):
+                if (frequency := q.quantity(key, q.FREQUENCY)) in table:
+                    raise InputError("this frequency is given twice")
+                table[frequency] = read(value)
+        return table
+
+    return read_all
+
+
+def _sigma3(raw: object) -> Any:
+    if isinstance(raw, str) and raw.strip().isalpha() and not q.is_number(raw):
+        return choose("law", raw, [INTRABAND])
+    return _over_frequency(number(q.SIGMA3))(raw)
+
+
 class _Bulk(Table):
     model: Text = DEFAULT
-    chi3: Annotated[Any, number(q.CHI3)] = DEFAULT
-    chi2: Annotated[Any, _second_order(q.CHI2)] = DEFAULT
+    chi3: Annotated[Any, _over_frequency(number(q.CHI3))] = DEFAULT
+    chi2: Annotated[Any, _over_frequency(_second_order(q.CHI2))] = DEFAULT
     self_kerr: Annotated[Any, number(q.CHI3)] = DEFAULT
     cross_kerr: Annotated[Any, number(q.CHI3)] = DEFAULT
 
 
 class _Flat(Table):
     model: Text = DEFAULT
-    sigma3: Annotated[Any, number(q.SIGMA3)] = DEFAULT
-    sigma2: Annotated[Any, _second_order(q.SIGMA2)] = DEFAULT
+    sigma3: Annotated[Any, _sigma3] = DEFAULT
+    sigma2: Annotated[Any, _over_frequency(_second_order(q.SIGMA2))] = DEFAULT
     self_kerr: Annotated[Any, number(q.SIGMA3)] = DEFAULT
     cross_kerr: Annotated[Any, number(q.SIGMA3)] = DEFAULT
 

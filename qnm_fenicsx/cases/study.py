@@ -1,5 +1,6 @@
 """The tables of a case file that say what to compute, with which light, and how finely."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from qnm_fenicsx.cases.table import (
     DEFAULT,
     Angle,
     Band,
+    File,
     Flag,
     Length,
     Lengths,
@@ -25,9 +27,12 @@ from qnm_fenicsx.cases.table import (
 )
 from qnm_fenicsx.errors import InputError, positive
 from qnm_fenicsx.geometry.light import BASES, JONES_VECTORS, SIDES, Dipole, PlaneWave
+from qnm_fenicsx.geometry.pulses import MeasuredPulse
+from qnm_fenicsx.materials.readers.spectra import read_spectrum
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.reading import quantities as q
 from qnm_fenicsx.reading.text import choose, located, shown
+from qnm_fenicsx.response.request import Request, checked_request, mixed, pulsed
 
 DEFAULT_POINTS = 201
 Positive = Annotated[float, lambda raw: positive("it", q.quantity(raw))]
@@ -39,7 +44,7 @@ def _polarization(raw: object) -> Any:
     return choose("polarization", raw, JONES_VECTORS)
 
 
-class LightTable(Table):
+class _WaveTable(Table):
     polarization: Annotated[Any, _polarization] = DEFAULT
     angle: Angle = DEFAULT
     azimuth: Angle = DEFAULT
@@ -49,28 +54,43 @@ class LightTable(Table):
     side: Annotated[str, one_of(*SIDES)] = DEFAULT
 
 
+class LightTable(_WaveTable):
+    duration: Annotated[float, real(q.TIME)] = DEFAULT
+    chirp: Real = DEFAULT
+    spectrum: File = DEFAULT
+
+
+class SecondLightTable(_WaveTable):
+    frequency: Annotated[float, real(q.FREQUENCY)]
+
+
 class DipoleTable(Table):
     position: Lengths
     moment: Annotated[Any, tensor(q.NUMBER)]
 
 
-def read_light(tables: dict[str, Any], periods: int) -> PlaneWave | Dipole | None:
-    if "dipole" in tables:
+def read_light(
+    tables: dict[str, Any], folder: Path, periods: int | None, place: str = "light"
+) -> PlaneWave | Dipole | None:
+    """While the number of periods is not known, the light's power is left out."""
+    if "dipole" in tables and place == "light":
         if "light" in tables:
             raise InputError("give either light or dipole, not both")
         arguments = DipoleTable.read("dipole", tables["dipole"]).given()
         with located("dipole"):
             return Dipole(**arguments)
-    if "light" not in tables:
+    if place not in tables:
         return None
-    arguments = LightTable.read("light", tables["light"]).given()
-    if "power" in arguments:
-        with located("light.power"):
+    schema = LightTable if place == "light" else SecondLightTable
+    arguments = schema.read(place, tables[place], folder=folder).given()
+    if (power := arguments.pop("power", None)) is not None and periods is not None:
+        with located(f"{place}.power"):
             if not periods:
                 raise InputError("is per cell, so needs a period. Give amplitude or intensity")
-            kind = q.POWER_PER_LENGTH if periods == 1 else q.POWER
-            arguments["power"] = q.quantity(arguments["power"], kind)
-    with located("light"):
+            arguments["power"] = q.quantity(power, q.POWER_PER_LENGTH if periods == 1 else q.POWER)
+    with located(place):
+        if "spectrum" in arguments:
+            arguments["spectrum"] = read_spectrum(arguments["spectrum"])
         return PlaneWave(**arguments)
 
 
@@ -109,7 +129,7 @@ def _harmonic(raw: object) -> int:
 
 
 class SpectrumTable(Table):
-    pump: Band
+    pump: Band = DEFAULT
     points: Whole = DEFAULT
     harmonic: Annotated[int, _harmonic] = DEFAULT
     depletion: Flag = DEFAULT
@@ -119,11 +139,19 @@ class SpectrumTable(Table):
     spacing: Annotated[str, one_of("frequency", "axis")] = DEFAULT
     multipoles: Flag = DEFAULT
     jones: Annotated[str, one_of(*BASES)] = DEFAULT
+    mixing: Annotated[Any, reals(q.NUMBER)] = DEFAULT
 
-    @property
-    def bands(self) -> list[tuple[float, float]]:
-        low, high = self.pump
-        return [(n * low, n * high) for n in ([1, self.harmonic] if self.harmonic else [1])]
+    def request(self, light: Any, second: Any) -> Request:
+        """For the ends of the pump's band. A measured pulse's is its own carrier, unless given."""
+        if self.pump is None:
+            if not isinstance(envelope := getattr(light, "envelope", None), MeasuredPulse):
+                raise InputError("spectrum: the key 'pump' is missing")
+            self.pump = envelope.carrier, envelope.carrier
+        with located("spectrum"):
+            if second is not None and self.mixing is None:
+                raise InputError("a [second_light] needs mixing, as [2, -1] for 2 f₁ − f₂")
+            ends = checked_request(self.pump, self.harmonic, "modal", None, bool(self.depletion))
+            return pulsed(mixed(ends, second, self.mixing), light, None)
 
     def frequencies(self, max_points: int, axis: str) -> Array:
         low, high = self.pump

@@ -76,6 +76,9 @@ def run(comm: MPI.Comm, arguments: Namespace) -> None:
             tables["amplitudes.csv"] = amplitudes
             if (used := solved["spectrum"].modes) is not solved["modes"]:
                 tables["amplitude-modes.csv"] = used.columns
+        if pulse := solved.get("pulse"):
+            for order in {1, pulse.energies.harmonic or 1}:
+                tables[f"pulse-spectrum{f'-{order}' * (order > 1)}.csv"] = pulse.spectrum(order)
         listed = [solved.get("modes"), getattr(solved.get("spectrum"), "modes", None)]
         notes = [note for modes in listed if modes is not None for note in modes.notes]
         notes = [note for note in dict.fromkeys(notes + accepted) if note not in warned]
@@ -112,7 +115,7 @@ def _open(comm: MPI.Comm, arguments: Namespace) -> tuple[Case, Any]:
 def _validated(comm: MPI.Comm, case: Case, arguments: Namespace) -> "Model":
     model = case.model(comm=comm)
     if case.spectrum is not None:
-        keys = case.spectrum.keys() & {"frequencies", "harmonic", "depletion"}
+        keys = case.spectrum.keys() & {"frequencies", "harmonic", "depletion", "mixing"}
         with located(case.path):
             model.validate(method=arguments.method, **{key: case.spectrum[key] for key in keys})
     return model
@@ -152,6 +155,15 @@ def _solve(case: Case, model: "Model", arguments: Namespace) -> dict[str, Any]:
         # Those of all bands, and before the spectrum, whose failure should not cost them.
         model.modes().save(arguments.save_modes)
     solved = case.solve(model, arguments.method)
+    if case.spectrum and getattr(case.light, "envelope", None):
+        carriers, keys = (
+            case.spectrum["frequencies"],
+            case.spectrum.keys() & {"harmonic", "tolerance"},
+        )
+        options = {key: case.spectrum[key] for key in keys}
+        solved["pulse"] = model.pulse(
+            carriers[len(carriers) // 2], method=arguments.method, **options
+        )
     used = getattr(solved.get("spectrum"), "modes", None)
     return solved if used is None else {"modes": used} | solved
 

@@ -53,7 +53,7 @@ class BlochVector:
     @property
     def axes(self) -> Array:
         """Whether it has a part along x, y and z."""
-        return self.eta + self.fixed != 0
+        return (self.eta != 0) | (self.fixed != 0)
 
     def at(self, frequencies: Array) -> Array:
         index = self.prism.index(frequencies) if self.prism else 1

@@ -1,11 +1,15 @@
 """The light that drives a structure."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from qnm_fenicsx.bands import LOWEST
 from qnm_fenicsx.errors import InputError, finite, positive, real, reals
+from qnm_fenicsx.geometry.pulses import Envelope, Gaussian, MeasuredPulse
 from qnm_fenicsx.materials.tensors import Array
 
 # Amplitudes along the TM and TE unit vectors, which make a right-handed set with the direction
@@ -28,6 +32,13 @@ class PlaneWave:
         intensity: In W/m².
         power: Through one periodic cell, in W/m (2D) or W (3D).
         side: "above" or "below": the half-space from which it comes, and in which `angle` holds.
+        duration: Makes it a Gaussian pulse, with this full width at half of its intensity, in
+            seconds. Its strength is then that at its peak.
+        chirp: Of that pulse. It widens the spectrum √(1 + chirp²) times, and a positive one lets
+            the frequency rise in time.
+        spectrum: Makes it a measured pulse: (frequencies in Hz, energies per hertz in any unit),
+            or with phases in radians as a third.
+        frequency: In Hz, of a model's `second_light`.
     """
 
     polarization: str | Sequence[complex] = "TM"
@@ -38,6 +49,10 @@ class PlaneWave:
     intensity: float | None = None
     power: float | None = None
     side: str = "above"
+    duration: float | None = None
+    chirp: float = 0.0
+    spectrum: Any = field(default=None, repr=False)
+    frequency: float | None = None
 
     def __post_init__(self) -> None:
         _jones(self.polarization)
@@ -52,6 +67,23 @@ class PlaneWave:
         given = [positive(key, value) for key, value in strengths.items() if value is not None]
         if len(given) > 1:
             raise InputError("give only one of amplitude, intensity and power")
+        if self.duration is not None and self.spectrum is not None:
+            raise InputError("give either duration or spectrum, not both")
+        if self.chirp and self.duration is None:
+            raise InputError("chirp needs a duration")
+        if self.frequency is not None and positive("frequency", self.frequency) < LOWEST:
+            raise InputError(f"frequency is in hertz: write {self.frequency:g} * THz, say")
+        if self.envelope is not None and self.frequency is not None:
+            raise InputError(
+                "a second light, which has a frequency, is steady: it cannot be a pulse"
+            )
+
+    @cached_property
+    def envelope(self) -> Envelope | None:
+        """Of a pulse. That of a measured one has its centroid in Hz as `.carrier`."""
+        if self.spectrum is not None:
+            return MeasuredPulse(self.spectrum)
+        return None if self.duration is None else Gaussian(self.duration, self.chirp)
 
     @property
     def jones(self) -> Array:

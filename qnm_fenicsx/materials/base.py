@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qnm_fenicsx.errors import InputError, finite, reals
+from qnm_fenicsx.materials.coefficients import Coefficient
 from qnm_fenicsx.materials.dispersion import Dispersion, RealAxisLaw
 from qnm_fenicsx.materials.piecewise import continued
 from qnm_fenicsx.materials.tensors import Array, are_equal, has_negative_part, is_isotropic
@@ -64,7 +65,8 @@ class Material:
     def coefficient(self, harmonic: int) -> Any:
         """χ or σ of that order, or None."""
         value = getattr(self, f"{'sigma' if self.is_sheet else 'chi'}{harmonic:.0f}")
-        return value if value is not None and np.any(value) else None
+        is_given = isinstance(value, Coefficient) or (value is not None and np.any(value))
+        return value if is_given else None
 
     @property
     def has_kerr(self) -> bool:

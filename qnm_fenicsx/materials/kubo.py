@@ -1,11 +1,13 @@
 """Graphene's local conductivity, with interband transitions and temperature."""
 
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from qnm_fenicsx.errors import InputError
+from qnm_fenicsx.materials.coefficients import INTRABAND
 from qnm_fenicsx.materials.data import MaterialData
 from qnm_fenicsx.materials.measured import MeasuredSheet, measured
 from qnm_fenicsx.materials.sheets import Graphene
@@ -51,6 +53,8 @@ def kubo_graphene(
         values=_Remembered(intraband),
         aim=1e-4,
     )
+    if options.get("sigma3") == INTRABAND:
+        options["sigma3"] = replace(intraband, sigma3=INTRABAND).sigma3
     sheet = measured(data, **options)
     assert isinstance(sheet, MeasuredSheet)
     return sheet

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from qnm_fenicsx.errors import InputError, finite, positive
 from qnm_fenicsx.materials.base import Material
+from qnm_fenicsx.materials.coefficients import as_coefficient
 from qnm_fenicsx.materials.dispersion import Dispersion, Pole
 from qnm_fenicsx.materials.tensors import (
     Array,
-    as_rank_three,
     as_tensor,
     has_negative_part,
     hermitian_part,
@@ -39,8 +39,9 @@ class Medium(Material):
         epsilon: Relative: a number, a diagonal or a 3 × 3 tensor.
         mu: Relative, likewise.
         poles: `Pole` objects.
-        chi3: In m²/V².
-        chi2: Shaped 3 × 3 × 3, in m/V.
+        chi3: In m²/V²: a number, a function of the generated frequency in Hz, or a table as
+            {frequency: value}.
+        chi2: Shaped 3 × 3 × 3, in m/V; or a function or a table of such.
 
     Raises:
         InputError: If a value has the sign of gain.
@@ -49,8 +50,8 @@ class Medium(Material):
     index: complex | None = None
     epsilon: ArrayLike | None = None
     mu: ArrayLike = 1.0
-    chi3: complex = 0.0
-    chi2: ArrayLike | None = None
+    chi3: Any = 0.0
+    chi2: Any = None
     epsilon_tensor: Array = field(init=False, repr=False)
     mu_tensor: Array = field(init=False, repr=False)
 
@@ -73,8 +74,8 @@ class Medium(Material):
             raise InputError(
                 "the poles of a Medium must be Pole objects, or other bulk dispersion terms"
             )
-        finite("chi3", self.chi3)
-        self._set(epsilon_tensor=epsilon, mu_tensor=mu, chi2=as_rank_three("chi2", self.chi2))
+        self._set(**{key: as_coefficient(key, getattr(self, key)) for key in ("chi2", "chi3")})
+        self._set(epsilon_tensor=epsilon, mu_tensor=mu)
         self._refuse_gain(**{key: has_negative_part(1j * epsilon)}, mu=has_negative_part(1j * mu))
 
     @classmethod

@@ -8,19 +8,17 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from qnm_fenicsx.errors import InputError, finite, not_negative, positive, real
+from qnm_fenicsx.errors import InputError, not_negative, positive, real
 from qnm_fenicsx.materials.base import Material
+from qnm_fenicsx.materials.coefficients import FERMI_VELOCITY, INTRABAND, Intraband, as_coefficient
 from qnm_fenicsx.materials.dispersion import Dispersion, SheetPole
 from qnm_fenicsx.materials.tensors import (
     Array,
-    as_rank_three,
     as_tensor,
     has_negative_part,
     hermitian_part,
 )
 from qnm_fenicsx.units import BOLTZMANN, ELEMENTARY_CHARGE, EPSILON_0, PLANCK, eV
-
-FERMI_VELOCITY = 1e6  # of graphene, in m/s
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -35,8 +33,9 @@ class Sheet(Material):
     Args:
         sigma: In siemens: a number, a diagonal or a 3 × 3 tensor.
         poles: `SheetPole` objects.
-        sigma3: In S m²/V².
-        sigma2: Shaped 3 × 3 × 3, in S m/V.
+        sigma3: In S m²/V²: a number, a function of the generated frequency in Hz, or a table as
+            {frequency: value}.
+        sigma2: Shaped 3 × 3 × 3, in S m/V; or a function or a table of such.
 
     Raises:
         InputError: If a value has the sign of gain.
@@ -44,17 +43,16 @@ class Sheet(Material):
 
     is_sheet = True
     sigma: ArrayLike = 0.0
-    sigma3: complex = 0.0
-    sigma2: ArrayLike | None = None
+    sigma3: Any = 0.0
+    sigma2: Any = None
     sigma_tensor: Array = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if not all(isinstance(pole, Dispersion) and pole.is_sheet for pole in self.poles):
             raise InputError("the poles of a Sheet must be SheetPole objects")
-        finite("sigma3", self.sigma3)
-        sigma = as_tensor("sigma", self.sigma)
-        self._set(sigma_tensor=sigma, sigma2=as_rank_three("sigma2", self.sigma2))
+        self._set(**{key: as_coefficient(key, getattr(self, key)) for key in ("sigma2", "sigma3")})
+        self._set(sigma_tensor=as_tensor("sigma", self.sigma))
         self._refuse_gain(sigma=has_negative_part(self.sigma_tensor))
 
     def conductivity_tensor(self, frequency: ArrayLike) -> Array:
@@ -102,8 +100,8 @@ class Graphene(Sheet):
         fermi_level: In joules, as `0.3 * eV`. It may be negative.
         relaxation_time: In seconds. It may be infinite.
         temperature: In kelvin.
-        sigma3: In S m²/V².
-        sigma2: Shaped 3 × 3 × 3, in S m/V.
+        sigma3: As for a `Sheet`, or "intraband" for that of its free carriers.
+        sigma2: As for a `Sheet`.
     """
 
     fermi_level: float
@@ -123,6 +121,8 @@ class Graphene(Sheet):
         rate = 0.0 if lossless else 1 / positive("relaxation_time", self.relaxation_time)
         weight = 4 * np.pi * energy * (ELEMENTARY_CHARGE / PLANCK) ** 2
         self._set(poles=(SheetPole(weight, damping=rate / (2 * np.pi)),))
+        if isinstance(self.sigma3, Intraband) or self.sigma3 == INTRABAND:
+            self._set(sigma3=Intraband(self.fermi_level, self.relaxation_time))
         super().__post_init__()
 
     @classmethod

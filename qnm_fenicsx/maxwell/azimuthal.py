@@ -1,6 +1,6 @@
 """Which azimuthal orders a body of revolution needs: for its modes, and for its light."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import count
 from typing import Any
@@ -10,12 +10,12 @@ import scipy
 
 from qnm_fenicsx.bands import Band
 from qnm_fenicsx.errors import NEGLIGIBLE
+from qnm_fenicsx.geometry.bloch import Prism
 from qnm_fenicsx.geometry.light import PlaneWave
 from qnm_fenicsx.geometry.revolution import section_of
 from qnm_fenicsx.geometry.structure import Structure
 from qnm_fenicsx.materials.media import Medium
 from qnm_fenicsx.materials.sheets import Sheet
-from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.meshing.discretisation import Discretisation
 from qnm_fenicsx.meshing.resolution import Resolution
 from qnm_fenicsx.units import SPEED_OF_LIGHT
@@ -97,19 +97,21 @@ def _shortest_wave(section: Resolution) -> float:
 
 
 def lit_orders(
-    structure: Structure, light: PlaneWave, frequencies: Array, harmonic: int, tolerance: float
+    structure: Structure, factors: Sequence[tuple[PlaneWave, Band]], tolerance: float
 ) -> tuple[int, ...]:
     """Along the axis a plane wave has the order 1, and a product has the sums of its factors'.
 
     A second-order tensor adds up to 3 of its own.
     """
-    medium: Medium = getattr(structure.stack, light.side)
-    index = np.sqrt((medium.permittivity(frequencies) * medium.mu_tensor[0, 0]).real)
-    along = np.max(index * frequencies) * 2 * np.pi / SPEED_OF_LIGHT * abs(np.sin(light.angle))
-    on_axis = harmonic + 3 * (harmonic == 2)
+    along, order = 0.0, len(factors)
+    for light, band in factors:
+        frequencies = np.linspace(*band, 9)
+        index = Prism(getattr(structure.stack, light.side)).index(frequencies)
+        along += np.max(index * frequencies) * 2 * np.pi / SPEED_OF_LIGHT * abs(np.sin(light.angle))
+    on_axis = order + 3 * (order == 2)
     if not along:
-        return signed(range(on_axis + 1) if harmonic == 2 else range(1, on_axis + 1, 2))
-    size = harmonic * along * largest_radius(structure)
+        return signed(range(on_axis + 1) if order == 2 else range(1, on_axis + 1, 2))
+    size = along * largest_radius(structure)
     return signed(range(plane_wave_reach(size, FIELD_MARGIN * tolerance**0.5) + on_axis))
 
 

@@ -30,6 +30,14 @@ def tilt(e: WithCurl, v: WithCurl, nu: Expression, kappa: Expression) -> Express
     return dot(dot(nu, cross(kappa, e.value)), cross(kappa, conj(v.value)))
 
 
+def cross_tilt(
+    e: WithCurl, v: WithCurl, nu: Expression, eta: Expression, fixed: Expression
+) -> Expression:
+    """The part of `tilt` that goes as k, for κ = k η + K."""
+    forward = dot(dot(nu, cross(eta, e.value)), cross(fixed, conj(v.value)))
+    return forward + dot(dot(nu, cross(fixed, e.value)), cross(eta, conj(v.value)))
+
+
 def winding(e: WithCurl, v: WithCurl, nu: Expression, around: Expression) -> Expression:
     """Round an axis, the curl of a standing wave of order m is ∇×e − m θ̂×e, where θ̂ is `around`.
 

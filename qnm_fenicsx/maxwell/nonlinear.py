@@ -5,31 +5,41 @@ current is the rate of change of a polarisation, so that with real χ, or imagin
 conserves power. Arrays of fields are shaped (frequencies, components, points).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from ufl import conj, dot
 
+from qnm_fenicsx.errors import NEGLIGIBLE
 from qnm_fenicsx.fem.pointwise import Expression, Integrand, evaluate
 from qnm_fenicsx.materials.base import Material
+from qnm_fenicsx.materials.coefficients import Coefficient
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.units import IMPEDANCE
 
 
+def third_order(v: Expression, a: Expression, b: Expression, c: Expression) -> Expression:
+    """(a·b) c / 4, averaged over the orders of the three fields."""
+    return (dot(a, b) * dot(c, v) + dot(a, c) * dot(b, v) + dot(b, c) * dot(a, v)) / 12
+
+
+def second_order(v: Expression, a: Expression, b: Expression, chi: Expression) -> Expression:
+    """χ : ab / 2, averaged over the orders of the two fields."""
+    return dot(dot(dot(chi, a), b) + dot(dot(chi, b), a), v) / 4
+
+
 def third_harmonic(v: Expression, e: Expression) -> Expression:
-    """(e·e) e / 4"""
-    return dot(e, e) / 4 * dot(e, v)
+    return third_order(v, e, e, e)
 
 
 def second_harmonic(v: Expression, e: Expression, chi: Expression) -> Expression:
-    """χ : ee / 2"""
-    return dot(dot(dot(chi, e), e), v) / 2
+    return second_order(v, e, e, chi)
 
 
 def back_from_third(v: Expression, e: Expression, h: Expression) -> Expression:
-    """(2 (e*·h) e* + (e*·e*) h) / 4"""
-    return dot(conj(e), h) / 2 * dot(conj(e), v) + conj(dot(e, e)) / 4 * dot(h, v)
+    return 3 * third_order(v, conj(e), conj(e), h)
 
 
 def back_from_second(v: Expression, e: Expression, h: Expression, chi: Expression) -> Expression:
@@ -38,44 +48,69 @@ def back_from_second(v: Expression, e: Expression, h: Expression, chi: Expressio
 
 
 def self_kerr(v: Expression, e: Expression) -> Expression:
-    """(2 |e|² e + (e·e) e*) / 4"""
-    return dot(e, conj(e)) / 2 * dot(e, v) + dot(e, e) / 4 * dot(conj(e), v)
+    return 3 * third_order(v, e, e, conj(e))
 
 
 def cross_kerr(v: Expression, e: Expression, h: Expression) -> Expression:
-    """(|h|² e + (e·h) h* + (e·h*) h) / 2"""
-    mixed = dot(e, h) * dot(conj(h), v) + dot(e, conj(h)) * dot(h, v)
-    return (dot(h, conj(h)) * dot(e, v) + mixed) / 2
+    return 6 * third_order(v, e, h, conj(h))
 
 
 @dataclass(frozen=True)
 class Mixing:
-    """The forces of one material between a pump at k and its harmonic, on the axes given."""
+    """The forces that one material makes of `order` fields, on the axes given."""
 
     material: Material
-    harmonic: int
+    order: int
     axes: Array
+    per_hertz: float  # k / f
 
-    def generation(self, k: Array, pump: Array) -> Any:
-        """The force at the harmonic."""
-        if (coefficient := self.material.coefficient(self.harmonic)) is None:
-            return np.zeros_like(pump)
-        strength = self.harmonic**2 * self._strength(k, self.harmonic)
-        if self.harmonic == 3:
-            return strength * coefficient * self._polarisation(third_harmonic, pump)
-        return strength * self._polarisation(second_harmonic, pump)
+    def generation(self, inputs: Sequence[Array], *fields: Array) -> Any:
+        """The force at the sum of the wavenumbers `inputs`, of a field for each or one for all."""
+        if self.material.coefficient(self.order) is None:
+            return np.zeros_like(fields[0])
+        factor, tensor = self._coefficient(inputs)
+        strength = self.strength(np.sum(inputs, axis=0)) * factor
+        return strength[:, None, None] * self.product(tensor, *fields)
+
+    def product(self, tensor: Array | None, *fields: Array) -> Array:
+        """The polarisation of these fields, for a unit third-order coefficient or for a tensor."""
+        forms: Any = (
+            (third_harmonic, third_order) if tensor is None else (second_harmonic, second_order)
+        )
+        return self._polarisation(forms[len(fields) > 1], tensor, *fields)
+
+    def weight(self, k: Array) -> Array:
+        """What each input's spectrum is multiplied by, before a pulse's fields are."""
+        coefficient = self.material.coefficient(self.order)
+        return (
+            coefficient.weight(k / self.per_hertz) if isinstance(coefficient, Coefficient) else k**0
+        )
+
+    def separated(self, k: Array) -> list[tuple[Array, Array | None]]:
+        """The coefficient at the generated k, over the inputs' weights, as Σ factor(k) · tensor."""
+        factor, tensors = self._coefficient([k / self.order] * self.order)
+        factor = factor / self.weight(k / self.order) ** self.order
+        if tensors is None or len(tensors) == 1:
+            return [(factor, tensors)]
+        left, sizes, right = np.linalg.svd(tensors.reshape(len(k), -1), full_matrices=False)
+        return [
+            (factor * sizes[i] * left[:, i], right[i].reshape(tensors[:1].shape))
+            for i in range(max(np.sum(sizes > NEGLIGIBLE * sizes[0]), 1))
+        ]
 
     def forces(self, k: Array, pump: Array, harmonic: Array) -> tuple[Array, Array]:
         """The forces at both frequencies, with back-conversion and the Kerr terms."""
-        down = np.zeros(np.broadcast_shapes(pump.shape, harmonic.shape), dtype=complex)
-        up = self.generation(k, pump) + down
-        if (coefficient := self.material.coefficient(self.harmonic)) is not None:
+        down, inputs = (
+            np.zeros(np.broadcast_shapes(pump.shape, harmonic.shape), complex),
+            [k] * self.order,
+        )
+        up = self.generation(inputs, pump) + down
+        if self.material.coefficient(self.order) is not None:
             # Where the coefficient carries a phase, its reverse carries the opposite one.
-            form, factor = (
-                (back_from_third, coefficient) if self.harmonic == 3 else (back_from_second, 1)
-            )
-            strength = np.conj(self._strength(k, self.harmonic) * factor)
-            down += strength * self._polarisation(form, pump, harmonic)
+            factor, tensor = self._coefficient(inputs)
+            form: Any = back_from_third if tensor is None else back_from_second
+            strength = np.conj(self.strength(self.order * k) * factor) / self.order**2
+            down += strength[:, None, None] * self._polarisation(form, tensor, pump, harmonic)
         if self.material.has_kerr:
             kerr = self.kerr(k, pump, harmonic)
             return down + kerr[0], up + kerr[1]
@@ -84,22 +119,29 @@ class Mixing:
     def kerr(self, k: Array, pump: Array, harmonic: Array) -> tuple[Array, Array]:
         """The Kerr forces alone, which absorb if their coefficients are lossy."""
         down, up = (
-            self.material.self_kerr * self._polarisation(self_kerr, own)
-            + self.material.cross_kerr * self._polarisation(cross_kerr, own, other)
+            self.material.self_kerr * self._polarisation(self_kerr, None, own)
+            + self.material.cross_kerr * self._polarisation(cross_kerr, None, own, other)
             for own, other in ((pump, harmonic), (harmonic, pump))
         )
-        strength = self._strength(k, 1)
-        return strength * down, self.harmonic**2 * strength * up
+        strength = self.strength(k)[:, None, None]
+        return strength * down, self.order**2 * strength * up
 
-    def _strength(self, k: Array, quoted_at: int) -> Array:
-        """The pump's force per unit coefficient. A sheet's σ is for a current at quoted_at · k."""
-        strength = 1j * k * IMPEDANCE / quoted_at if self.material.is_sheet else -(k**2)
-        return strength[:, None, None]
+    def strength(self, k: Array) -> Array:
+        """The force at k of a unit current on a sheet, or of a unit polarisation."""
+        return 1j * k * IMPEDANCE if self.material.is_sheet else -(k**2)
 
-    def _polarisation(self, form: Integrand, *fields: Array) -> Array:
+    def _coefficient(self, inputs: Sequence[Array]) -> tuple[Any, Array | None]:
+        """A number, or else a tensor, for each k or for all."""
+        value = self.material.coefficient(self.order)
+        if isinstance(value, Coefficient):
+            value = value.at(*(k / self.per_hertz for k in inputs))
+        if self.order == 3:
+            return value, None
+        return 1.0, value.reshape(-1, 3, 3, 3)[:, *np.ix_(self.axes, self.axes, self.axes)]
+
+    def _polarisation(self, form: Integrand, tensor: Array | None, *fields: Array) -> Array:
         """The form for each unit vector v."""
         arrays = [field.transpose(1, 0, 2)[:, :, None] for field in fields]
-        if form in (second_harmonic, back_from_second):
-            chi = self.material.coefficient(2)[np.ix_(self.axes, self.axes, self.axes)]
-            arrays.append(chi[..., None, None, None])
+        if tensor is not None:
+            arrays.append(np.moveaxis(tensor, 0, -1)[..., None, None])
         return evaluate(form, 3, np.eye(len(self.axes))[:, None, :, None], *arrays)

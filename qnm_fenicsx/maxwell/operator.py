@@ -59,6 +59,8 @@ class Terms:
         if bloch.fixed.any():
             self._add("Bloch drift", 1j * ONE, equation.drift, [nu, fixed], curls=1)
             self._add("Bloch mass", ONE, equation.tilt, [nu, fixed])
+        if bloch.eta.any() and bloch.fixed.any():
+            self._add("cross tilt", dispersion.incident(1), equation.cross_tilt, [nu, eta, fixed])
         if space.grid.axis is not None:
             around = np.tile((0.0, 0.0, 1.0), (len(roots), 1))
             self._add("winding", ONE, equation.winding, [nu, around], order_power=1)

@@ -14,6 +14,7 @@ from qnm_fenicsx.materials.media import Medium
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.conductors import Cutoff
 from qnm_fenicsx.maxwell.problem import Problem
+from qnm_fenicsx.modal.waves import Wave
 from qnm_fenicsx.solvers.blocks import summed
 from qnm_fenicsx.units import IMPEDANCE
 
@@ -65,19 +66,46 @@ class MeshField:
 
     def at(self, points: ArrayLike) -> Array:
         """(E, H) in SI, with the Bloch phase, at points in metres."""
-        problem, given = self.problem, np.asarray(points, dtype=float)
-        dimension = problem.dimension
-        if given.shape[-1:] != (dimension,) or not np.isfinite(given).all():
-            raise InputError(f"points must each have {dimension} finite coordinates")
-        true = given.reshape(-1, dimension) / problem.unit
-        folded, signs = into_cell(problem.grid, problem.lattice, true), np.ones((len(true), 6))
-        for name, wall in problem.grid.mirrors.items():
-            behind = folded[:, "xyz".index(name)] < 0
-            flips, image = mirror_images({name: wall})[1]
-            folded[behind] *= flips[:dimension]
-            signs[behind] *= image
-        sampler, own = sampler_at(problem.space, folded, with_curl=True)
+        return reader_at(self.problem, points)(self)
+
+    @classmethod
+    def of(cls, wave: Wave, row: int) -> "MeshField":
+        """The total field at one of a wave's frequencies."""
+        problem, incident, rows = (
+            wave.drive.regions.problem,
+            wave.drive.incident,
+            slice(row, row + 1),
+        )
+
+        def background(points: Array, level: int) -> Array:
+            assert incident is not None
+            return incident.envelope(
+                points, level, problem.carrier(wave.k[rows]), rows, np.arange(6)
+            )[0]
+
+        vector = wave.solution.coefficients[row] @ wave.solution.basis
+        frequency = float(problem.frequency(wave.k[row]))
+        return cls(frequency, problem, vector, background=background if incident else None)
+
+
+def reader_at(problem: Problem, points: ArrayLike) -> Callable[[MeshField], Array]:
+    """`MeshField.at` for any field of the problem, with the points located once."""
+    given, dimension = np.asarray(points, dtype=float), problem.dimension
+    if given.shape[-1:] != (dimension,) or not np.isfinite(given).all():
+        raise InputError(f"points must each have {dimension} finite coordinates")
+    true = given.reshape(-1, dimension) / problem.unit
+    folded, signs = into_cell(problem.grid, problem.lattice, true), np.ones((len(true), 6))
+    for name, wall in problem.grid.mirrors.items():
+        behind = folded[:, "xyz".index(name)] < 0
+        flips, image = mirror_images({name: wall})[1]
+        folded[behind] *= flips[:dimension]
+        signs[behind] *= image
+    sampler, own = sampler_at(problem.space, folded, with_curl=True)
+
+    def read(field: MeshField) -> Array:
         values = np.zeros((len(true), 6), dtype=complex)
-        values[own] = self.sampled(sampler)
-        phase = np.exp(-1j * true @ self.carrier[0, :dimension])[:, None]
+        values[own] = field.sampled(sampler)
+        phase = np.exp(-1j * true @ field.carrier[0, :dimension])[:, None]
         return (summed(problem.comm, values) * signs * phase).reshape(*given.shape[:-1], 6)
+
+    return read

@@ -64,12 +64,19 @@ class Projector:
 
     def compress(self, forces: Callable[[slice], Array], count: int, tolerance: float) -> Loads:
         """The loads of `count` forces, as combinations of a few, each to a relative tolerance."""
-        comm = self.comm
+        weights, span = self.span(forces, count, tolerance)
+        return Loads(weights, self.loads(span))
+
+    def span(
+        self, forces: Callable[[slice], Array], count: int, tolerance: float, least: Any = 1e-300
+    ) -> tuple[Array, Array]:
+        """Weights, and the orthonormal rows that they combine. No row counts as less than `least`."""
+        comm, least = self.comm, np.broadcast_to(least, count)
         span = np.zeros((0, self._ends[-1]), dtype=complex)
         weights = []
         for rows in self.blocks(count):
             block = forces(rows)
-            sizes = np.maximum(norms(comm, block), 1e-300)
+            sizes = np.maximum(norms(comm, block), least[rows])
             shares = pairs(comm, block, span.conj())
             block -= shares @ span
             while True:
@@ -84,4 +91,4 @@ class Projector:
                 span, shares = np.vstack([span, new]), np.hstack([shares, share])
             weights.append(shares)
         padded = [np.pad(shares, ((0, 0), (0, len(span) - shares.shape[1]))) for shares in weights]
-        return Loads(np.vstack(padded), self.loads(span))
+        return np.vstack(padded), span

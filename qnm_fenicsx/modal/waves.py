@@ -51,7 +51,9 @@ class QuadratureRegions:
             self.lossy += [sampled] * absorbs
             if mixes:
                 axes = sampled.sampler.components
-                self.mixers[sampled] = Mixing(material, harmonic or 3, axes[axes < 3])
+                self.mixers[sampled] = Mixing(
+                    material, harmonic or 3, axes[axes < 3], problem.wavenumber(1.0)
+                )
 
     @cached_property
     def outside(self) -> Sampler | None:
@@ -178,7 +180,7 @@ class Wave:
     def harmonic_drive(self, harmonic: int) -> Drive:
         def generated(region: QuadratureRegion, rows: slice) -> Array:
             return self.drive.regions.mixers[region].generation(
-                self.k[rows], self.electric(region, rows)
+                [self.k[rows]] * harmonic, self.electric(region, rows)
             )
 
         return Drive(self.drive.regions, harmonic * self.k, impressed=generated)

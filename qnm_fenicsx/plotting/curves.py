@@ -11,8 +11,9 @@ from qnm_fenicsx.axes import axis_named
 from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.plotting.figures import figure_of, new_figure
+from qnm_fenicsx.response.columns import FATES, SHARES
 from qnm_fenicsx.response.multipoles import NAMES as MULTIPOLES
-from qnm_fenicsx.units import THz
+from qnm_fenicsx.units import THz, ps
 
 
 class Spectrum(Protocol):
@@ -37,9 +38,9 @@ KINDS = {
     "pml": ("of the PMLs", "^", "C2"),
     "mesh": ("set by the mesh", "s", "C7"),
 }
-SHARES = ("reflectance", "transmittance", "absorptance")
 QUANTITIES = {
     "p_": "Power",
+    "energy_": "Energy",
     "cross_section": "Cross-section",
     "conversion_db": "Conversion",
     "purcell": "Purcell factor",
@@ -49,8 +50,8 @@ QUANTITIES = {
     "re_a": "Amplitude",
     "im_a": "Amplitude",
 }
-FATES = ("absorbed", "scattered", "radiated", "reflected", "transmitted")
 HARMONICS = {1: "Pump", 2: "Second harmonic", 3: "Third harmonic"}
+MIXED = 4  # the panel of a mixed wave, which is shown against the pump's frequency
 MOST_SHARES = 8
 DEEPEST = 1e-14  # of the peak: a lesser power is the rounding of one that symmetry forbids
 
@@ -131,9 +132,12 @@ def _stacked(figure: Figure, count: int) -> Array:
 
 
 def _default_names(spectrum: Spectrum, as_shares: bool) -> list[str]:
-    suffixes = ["", f"_{spectrum.harmonic}"] if spectrum.harmonic else [""]
-    names = [f"p_{fate}{suffix}" for suffix in suffixes for fate in (*FATES, *MULTIPOLES)]
-    if as_shares and "reflectance" in spectrum.columns and not _is_power_sweep(spectrum):
+    suffixes, start = (
+        ("", "_2", "_3", "_mixed"),
+        "p" if "p_absorbed" in spectrum.columns else "energy",
+    )
+    names = [f"{start}_{fate}{suffix}" for suffix in suffixes for fate in (*FATES, *MULTIPOLES)]
+    if as_shares and "re_r_tm" in spectrum.columns and not _swept(spectrum):
         strongest = (
             max(f"{side}_te", f"{side}_tm", key=lambda n: np.nansum(np.abs(spectrum[n])))
             for side in "rt"
@@ -146,23 +150,29 @@ def _default_names(spectrum: Spectrum, as_shares: bool) -> list[str]:
 
 
 def _harmonic_of(name: str) -> int:
+    if "_mixed" in name.partition("_in_")[0]:
+        return MIXED
     found = re.match(r"[a-z_]+?_([23])(_|$)", re.split("_order_|_mode_|_in_", name)[0])
     return int(found[1]) if found else 1
 
 
-def _is_power_sweep(spectrum: Spectrum) -> bool:
-    return "amplitude_scale" in spectrum.columns and np.ptp(spectrum.frequencies) == 0
+def _swept(spectrum: Spectrum) -> str:
+    """The column that changes, in a spectrum at one frequency."""
+    names = [name for name in ("duration", "amplitude_scale") if name in spectrum.columns]
+    return names[0] if names and np.ptp(spectrum.frequencies) == 0 else ""
 
 
 def _abscissa(ax: Any, spectrum: Spectrum, harmonic: int) -> Array:
-    if _is_power_sweep(spectrum):
-        scales = spectrum["amplitude_scale"]
-        ax.set_xlabel(f"Amplitude scale, with the pump at {spectrum.frequencies[0] / THz:.6g} THz")
+    if swept := _swept(spectrum):
+        label, unit = ("Duration (ps)", ps) if swept == "duration" else ("Amplitude scale", 1)
+        scales = spectrum[swept] / unit
+        ax.set_xlabel(f"{label}, with the pump at {spectrum.frequencies[0] / THz:.6g} THz")
         if scales.max() > 20 * scales.min():
             ax.set_xscale("log")
         return scales
-    axis = axis_named(spectrum.axis)
-    name = f"{HARMONICS[harmonic]} {axis.quantity.lower()}" if spectrum.harmonic else axis.quantity
+    axis, harmonic = axis_named(spectrum.axis), 1 if harmonic == MIXED else harmonic
+    is_nonlinear = spectrum.harmonic or "mixed_hz" in spectrum.columns
+    name = f"{HARMONICS[harmonic]} {axis.quantity.lower()}" if is_nonlinear else axis.quantity
     ax.set_xlabel(f"{name} ({axis.unit})")
     if ax.get_xscale() == "linear":
         ax.ticklabel_format(axis="x", useOffset=False)
@@ -188,14 +198,14 @@ def _draw(ax: Any, spectrum: Spectrum, names: Sequence[str]) -> None:
     quantities = {_quantity(name) for name in names}
     quantity = quantities.pop() if len(quantities) == 1 else "Value"
     if harmonic > 1 and len(harmonics) == 1:
-        quantity += f" at {harmonic}ω"
+        quantity += " of the mixed wave" if harmonic == MIXED else f" at {harmonic}ω"
     unit = spectrum.unit(names[0]).replace("^2", "²")
     ax.set_ylabel(quantity if unit == "1" else f"{quantity} ({unit})")
     values = np.concatenate([spectrum[name] for name in names])
     values = values[np.isfinite(values)]
     is_wide = len(values) and values.min() > 0 and values.max() > 1e3 * values.min()
     # The pump's reflection dips to zero, which is no reason to squeeze the rest.
-    if is_wide and (_is_power_sweep(spectrum) or not {"p_reflected", *SHARES} & {*names}):
+    if is_wide and (_swept(spectrum) or not {"p_reflected", *SHARES} & {*names}):
         ax.set_yscale("log")
         ax.set_ylim(bottom=max(ax.get_ylim()[0], DEEPEST * values.max()))
     ax.legend(fontsize="small" if len(names) > 4 else None)

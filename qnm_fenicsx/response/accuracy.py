@@ -8,7 +8,7 @@ import numpy as np
 from qnm_fenicsx.errors import ConversionWarning
 from qnm_fenicsx.maxwell.problem import Problem
 from qnm_fenicsx.modal.mode_set import ModeSet, quality_factor
-from qnm_fenicsx.response.columns import Columns, converted_share
+from qnm_fenicsx.response.columns import Columns, total_power
 from qnm_fenicsx.response.request import Request
 
 UNDEPLETED = 0.01  # converted, at which the neglect of depletion shows in the third digit
@@ -19,20 +19,35 @@ STEEP = 0.05  # the change of a power on a line's flank that would show in a fig
 
 
 def accuracy_warnings(
-    problem: Problem, request: Request, columns: Columns, modes: ModeSet | None
+    problem: Problem,
+    request: Request,
+    columns: Columns,
+    modes: ModeSet | None,
+    second: float = np.inf,
 ) -> Iterator[Any]:
+    """`second` is the power that the structure takes from a second light."""
     if "converged" in columns and not columns["converged"].all():
         failed = request.frequencies[columns["converged"] == 0] / 1e12
         yield (
             f"the depleted pump did not converge at {len(failed)} points, the first at "
             f"{failed[0]:.7g} THz: their powers are NaN, and the column converged is 0"
         )
-    if request.harmonic and not request.depletion:
-        share = converted_share(columns, request.harmonic).max()
-        if share > UNDEPLETED:
+    if "stable" in columns and (is_unstable := columns["converged"] > columns["stable"]).any():
+        yield (
+            f"the steady state is unstable at {is_unstable.sum()} points, the first at "
+            f"{request.frequencies[is_unstable][0] / 1e12:.7g} THz: there the device would pulse by "
+            "itself, and the column stable is 0"
+        )
+    if request.order and not request.depletion:
+        taken = np.maximum(np.minimum(total_power(columns, 1), second), 1e-300)
+        if (
+            share := np.max(total_power(columns, request.harmonic or "mixed") / taken)
+        ) > UNDEPLETED:
+            is_steady = request.harmonic and not request.envelopes
             yield ConversionWarning(
                 f"{share:.1%} of the pump is converted, above the {100 * UNDEPLETED:.0f} % up to "
-                "which an undepleted pump holds. Set depletion to true"
+                "which an undepleted pump holds. "
+                + ("Set depletion to true" if is_steady else "Lower its amplitude")
             )
     truncation = max(column.max() for name, column in columns.items() if "truncation" in name)
     if request.method == "modes-only" and truncation > NOTICEABLE:
@@ -53,9 +68,11 @@ def _narrow_lines(problem: Problem, request: Request, modes: ModeSet) -> Iterato
     """A line that moves by δ changes the power Δ away by about δ/Δ for each factor of its field."""
     accuracy, worst, q = problem.grid.accuracy, 0.0, 0.0
     harmonic = request.harmonic or 1
+    # A pulse averages over its spectrum.
+    widths = np.array([1 / (np.pi * envelope.duration) for envelope in request.envelopes] or [0])
     for mode in modes.physical.frequencies:
         for order, factors in {harmonic: 1, 1: harmonic}.items():
-            distance = np.abs(order * request.frequencies / mode - 1).min()
+            distance = (np.abs(order * request.frequencies - mode) + widths).min() / abs(mode)
             # A mode that nothing damps is one that no light reaches.
             change = factors * accuracy / distance if abs(quality_factor(mode)) < UNDAMPED else 0.0
             worst, q = max((worst, q), (change, float(quality_factor(mode))))

@@ -8,7 +8,7 @@ from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.indicators import Faults, Indicators
 from qnm_fenicsx.maxwell.thresholds import branch_distances
 from qnm_fenicsx.modal.waves import Wave
-from qnm_fenicsx.response.columns import NEWER, Columns
+from qnm_fenicsx.response.columns import FATES, NEWER, Columns
 from qnm_fenicsx.response.powers import watts
 from qnm_fenicsx.solvers.blocks import dots, summed
 
@@ -16,7 +16,6 @@ from qnm_fenicsx.solvers.blocks import dots, summed
 PEAKS, SPREAD = 3, 3
 # An emitter whose power is below this share of its free one is dark, and is judged against that.
 DARK = 0.01
-FATES = ("absorbed", "scattered", "radiated", "reflected", "transmitted")
 
 
 def field_faults(indicators: Indicators, wave: Wave, least: Array) -> dict[int, Faults]:
@@ -105,7 +104,7 @@ def power_faults(columns: Columns, is_passive: bool, is_depleted: bool) -> Fault
         return Faults(breach=size, breach_cause=f"{cause} at {terahertz[row]:.7g} THz")
 
     totals = {}
-    for suffix in ("", "_2", "_3"):
+    for suffix in ("", "_2", "_3", "_mixed"):
         names = [f"p_{fate}{suffix}" for fate in FATES if f"p_{fate}{suffix}" in columns]
         totals[suffix] = sum((columns[name] for name in names), np.zeros(len(terahertz)))
         scale = sum(np.abs(columns[name]) for name in names) + np.finfo(float).tiny

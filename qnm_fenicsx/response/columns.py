@@ -18,6 +18,7 @@ from qnm_fenicsx.response.emitters import free_power
 from qnm_fenicsx.response.multipoles import multipole_powers
 from qnm_fenicsx.response.orders import Order, leaving, normal_flux, polarized
 from qnm_fenicsx.response.powers import absorbed_by, outflow
+from qnm_fenicsx.response.request import Label
 
 Columns = dict[str, Array]
 # The columns that the first release lacked. They come last, so that its own keep their places.
@@ -25,10 +26,12 @@ NEWER = re.compile(
     r"_in_|(re|im)_[rt]_t[em]|_(electric|magnetic)_|^pump_(?!hz)"
     r"|^(reflectance|transmittance|absorptance|extinction|stable)"
 )
+FATES = ("absorbed", "scattered", "radiated", "reflected", "transmitted")
+SHARES = {"reflectance": "reflected", "transmittance": "transmitted", "absorptance": "absorbed"}
 
 
-def suffix_of(harmonic: int) -> str:
-    return "" if harmonic == 1 else f"_{harmonic}"
+def suffix_of(label: Label) -> str:
+    return "" if label == 1 else f"_{label}"
 
 
 def absent(name: str) -> float:
@@ -41,27 +44,62 @@ def order_suffix(order: Order) -> str:
 
 
 def power_columns(
-    light: PlaneWave | Dipole, scale: Array, waves: dict[int, Wave], multipoles: bool = False
+    light: PlaneWave | Dipole, scale: Array, waves: dict[Label, Wave], multipoles: bool = False
 ) -> Columns:
-    """`waves` holds the pump as number 1, and its harmonic, if any, under its order."""
+    """Of the pump and of any wave that it makes, which has a row for each of the pump's."""
     pump, columns = waves[1], Columns()
     problem = pump.drive.regions.problem
-    if problem.structure.periods:
-        assert isinstance(light, PlaneWave)
-        return _periodic(light, scale, waves)
-    for harmonic, wave in waves.items():
-        suffix = suffix_of(harmonic)
-        fate = "scattered" if harmonic == 1 and isinstance(light, PlaneWave) else "radiated"
-        columns |= _absorption(wave, absorbed_by(wave), suffix)
-        columns[f"p_{fate}{suffix}"] = outflow(wave)
-        for name, power in multipole_powers(wave).items() if multipoles else ():
-            columns[f"p_{name}{suffix}"] = power
+    arriving = scale * peak_field(problem, light, pump.k) if isinstance(light, PlaneWave) else None
+    for label, wave in waves.items():
+        columns |= wave_columns(light, wave, label, multipoles, arriving)
     if isinstance(light, Dipole):
         emitted = columns["p_absorbed"] + columns["p_radiated"]
         free = scale**2 * free_power(problem, light, pump.k)
         return {"p_emitted": emitted, **columns, "purcell": emitted / free}
-    arriving = scale**2 * intensity(problem, light, pump.k)
-    return columns | {f"cross_section{name[1:]}": p / arriving for name, p in columns.items()}
+    columns = with_ratios(problem, light, columns, scale**2 * intensity(problem, light, pump.k))
+    far_side = SIDES[light.side == "above"]
+    if (
+        problem.structure.periods
+        and (bare := _bare_transmission(problem, pump, far_side)) is not None
+    ):
+        extinction = 1 - columns["p_transmitted"] / np.where(bare > 0, bare, np.nan)
+        first = {name: columns[name] for name in ("p_incident", *SHARES)}
+        return first | {"extinction": extinction} | columns
+    return columns
+
+
+def wave_columns(
+    light: PlaneWave | Dipole,
+    wave: Wave,
+    label: Label,
+    multipoles: bool,
+    arriving: Array | None = None,
+) -> Columns:
+    """Its powers; and in a periodic cell its r and t, over the field `arriving`."""
+    suffix = suffix_of(label)
+    if wave.drive.regions.problem.structure.periods:
+        assert isinstance(light, PlaneWave)
+        return _periodic(light, wave, suffix, arriving)
+    fate = "scattered" if label == 1 and isinstance(light, PlaneWave) else "radiated"
+    columns = _absorption(wave, absorbed_by(wave), suffix) | {f"p_{fate}{suffix}": outflow(wave)}
+    for name, power in multipole_powers(wave).items() if multipoles else ():
+        columns[f"p_{name}{suffix}"] = power
+    return columns
+
+
+def with_ratios(problem: Problem, light: PlaneWave, columns: Columns, flux: Array) -> Columns:
+    """With cross-sections, or with a cell's shares. `flux` is an intensity, or a pulse's fluence."""
+    if not problem.structure.periods:
+        return columns | {f"cross_section{name[1:]}": p / flux for name, p in columns.items()}
+    incident = flux * cell_aperture(problem, light)
+    ratios = {name: columns[f"p_{fate}"] / incident for name, fate in SHARES.items()}
+    powers = {name: c for name, c in columns.items() if name.startswith("p_")}
+    totals = {name: power for name, power in powers.items() if "_order_" not in name}
+    if made := [c for n, c in totals.items() if re.match("p_(reflected|transmitted)_", n)]:
+        with np.errstate(divide="ignore"):
+            totals["conversion_db"] = 10 * np.log10(sum(made) / incident)
+    coefficients = {name: c for name, c in columns.items() if name not in powers}
+    return {"p_incident": incident} | ratios | coefficients | totals | powers
 
 
 def _absorption(wave: Wave, shares: dict[Material, Array], suffix: str) -> Columns:
@@ -75,45 +113,31 @@ def _absorption(wave: Wave, shares: dict[Material, Array], suffix: str) -> Colum
     return columns
 
 
-def _periodic(light: PlaneWave, scale: Array, waves: dict[int, Wave]) -> Columns:
-    problem, k = waves[1].drive.regions.problem, waves[1].k
-    incident = scale**2 * intensity(problem, light, k) * cell_aperture(problem, light)
-    arriving = scale * peak_field(problem, light, k)
-    columns, by_order = {"p_incident": incident}, Columns()
-    specular, coefficients = (0,) * len(problem.periods), Columns()
+def _periodic(light: PlaneWave, wave: Wave, suffix: str, arriving: Array | None) -> Columns:
+    problem, count = wave.drive.regions.problem, len(wave.k)
+    specular, shares, columns = (0,) * len(problem.periods), absorbed_by(wave), Columns()
     sides = SIDES if light.side == "above" else SIDES[::-1]
-    for harmonic, wave in waves.items():
-        suffix, shares, totals = suffix_of(harmonic), absorbed_by(wave), Columns()
-        for name, side in zip(("reflected", "transmitted"), sides, strict=True):
-            found = leaving(wave, side == "below", side == light.side)
-            totals[f"p_{name}{suffix}"] = total = sum(found.powers.values(), np.zeros(len(k)))
-            for order, power in found.powers.items():
-                by_order[f"p_{name}{suffix}{order_suffix(order)}"] = power
-            # What a lossy half-space takes from the transmitted light has been counted as such.
-            medium = getattr(problem.structure.stack, side)
-            if side != light.side and isinstance(medium, Medium) and medium.is_lossy:
-                shares[medium] = shares.get(medium, 0) + found.escaping - total
-            amplitudes = {specular: np.zeros((2, len(k)), dtype=complex)} | {
-                order: polarized(problem, light, wave.k, *field)
-                for order, field in found.fields.items()
-            }
-            for order, pair in amplitudes.items():
-                tail = suffix + order_suffix(order) * any(order)
-                for kind, amplitude in zip(("te", "tm"), pair[::-1] / arriving, strict=True):
-                    coefficients[f"re_{name[0]}_{kind}{tail}"] = amplitude.real
-                    coefficients[f"im_{name[0]}_{kind}{tail}"] = amplitude.imag
-        columns |= _absorption(wave, shares, suffix) | totals
-        if harmonic > 1:
-            with np.errstate(divide="ignore"):
-                columns["conversion_db"] = 10 * np.log10(sum(totals.values()) / incident)
-    ratios = {
-        "reflectance": columns["p_reflected"] / incident,
-        "transmittance": columns["p_transmitted"] / incident,
-        "absorptance": columns["p_absorbed"] / incident,
-    }
-    if (bare := _bare_transmission(problem, waves[1], sides[1])) is not None:
-        ratios["extinction"] = 1 - columns["p_transmitted"] / np.where(bare > 0, bare, np.nan)
-    return {"p_incident": incident} | ratios | coefficients | columns | by_order
+    for name, side in zip(("reflected", "transmitted"), sides, strict=True):
+        found = leaving(wave, side == "below", side == light.side)
+        columns[f"p_{name}{suffix}"] = total = sum(found.powers.values(), np.zeros(count))
+        for order, power in found.powers.items():
+            columns[f"p_{name}{suffix}{order_suffix(order)}"] = power
+        # What a lossy half-space takes from the transmitted light has been counted as such.
+        medium = getattr(problem.structure.stack, side)
+        if side != light.side and isinstance(medium, Medium) and medium.is_lossy:
+            shares[medium] = shares.get(medium, 0) + found.escaping - total
+        if arriving is None:
+            continue
+        amplitudes = {specular: np.zeros((2, count), dtype=complex)} | {
+            order: polarized(problem, light, wave.k, *field)
+            for order, field in found.fields.items()
+        }
+        for order, pair in amplitudes.items():
+            tail = suffix + order_suffix(order) * any(order)
+            for kind, amplitude in zip(("te", "tm"), pair[::-1] / arriving, strict=True):
+                columns[f"re_{name[0]}_{kind}{tail}"] = amplitude.real
+                columns[f"im_{name[0]}_{kind}{tail}"] = amplitude.imag
+    return _absorption(wave, shares, suffix) | columns
 
 
 def _bare_transmission(problem: Problem, pump: Wave, side: str) -> Array | None:
@@ -130,11 +154,8 @@ def _bare_transmission(problem: Problem, pump: Wave, side: str) -> Array | None:
     return flux * np.prod(problem.structure.periods) * is_open
 
 
-def converted_share(columns: Columns, harmonic: int) -> Array:
-    """The harmonic's power over what arrives on a cell, or over what a scatterer takes."""
-    made = sum(
-        columns.get(f"p_{name}_{harmonic}", 0.0)
-        for name in ("absorbed", "radiated", "reflected", "transmitted")
-    )
-    taken = columns["p_absorbed"] + columns.get("p_scattered", 0.0)
-    return made / np.maximum(columns.get("p_incident", taken), 1e-300)
+def total_power(columns: Columns, label: Label) -> Any:
+    """All that a generated wave has. Of a pump, what arrives on a cell, or a scatterer takes."""
+    if label == 1 and "p_incident" in columns:
+        return columns["p_incident"]
+    return sum(columns.get(f"p_{fate}{suffix_of(label)}", 0.0) for fate in FATES)

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+import scipy
 
+from qnm_fenicsx.errors import NEGLIGIBLE
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.sources import QuadratureRegion
 from qnm_fenicsx.modal.waves import QuadratureRegions
@@ -15,6 +17,7 @@ from qnm_fenicsx.solvers.reduced import ReducedModel
 NUDGE = 1e-5  # of the field: the cube root of rounding, which suits a central difference
 UNSEEN = 1e-8  # a smaller share of the Jacobian does not slow Newton's method
 FAINTEST = 1e-6  # the share of the pump down to which a harmonic is converged relative to itself
+SLOW = 0.1  # of the frequency: a faster disturbance is no envelope, and T is not linear in it
 
 
 @dataclass(frozen=True)
@@ -108,9 +111,28 @@ class CoupledWaves:
                 slopes[block] += tests[target] @ _flat(forces).T
         solved = self._solved(pump.k, summed(self.comm, slopes).reshape(self.size, -1))
         plain, conjugate = np.split(solved, 2, axis=1)
-        matrix = np.stack([plain + conjugate, 1j * (plain - conjugate)], axis=2)
-        matrix = np.stack([matrix.real, matrix.imag], axis=1).reshape(2 * self.size, -1)
-        return self._agreed(np.eye(2 * self.size) + matrix)
+        return self._agreed(np.eye(2 * self.size) + _real_form(plain, conjugate))
+
+    def is_stable(self, z: Array, pump: Pump) -> bool:
+        """Whether every slow disturbance δ exp(st) of the steady state dies away.
+
+        It meets T(k − js) ≈ T − js T′, so that (Jacobian − js T⁻¹ T′) δ = 0. A basis has poles of
+        its own, which may grow, so only those count that the linear system lacks.
+        """
+        self.path = (pump, pump)
+        jacobian, blocks = self.jacobian(z, 1.0), []
+        for model, n, inverse in zip(self.models, self.orders, self._inverses(pump.k), strict=True):
+            slopes = model.operator.slopes(n * pump.k + 0j, n * pump.k + 0j)
+            blocks.append(1j * inverse @ np.tensordot(slopes, model.matrices, 1))
+        # The eigenvalues of both are 1 / s.
+        linear = np.hstack([np.linalg.eigvals(block) for block in blocks])
+        inertia = _real_form(scipy.linalg.block_diag(*blocks), 0)
+        whole = np.linalg.eigvals(np.linalg.solve(jacobian, inertia))
+        growing = [
+            np.sum((times.real > NEGLIGIBLE * np.abs(times)) & (np.abs(times) * SLOW * pump.k > 1))
+            for times in (whole, linear)
+        ]
+        return bool(self.comm.bcast(growing[0] <= 2 * growing[1]))
 
     def _local_slopes(self, region: QuadratureRegion, k: float, fields: Array) -> Array:
         """∂force / ∂E and ∂force / ∂E*, shaped (2, wave of E, its axis, wave, axis, points)."""
@@ -130,6 +152,12 @@ class CoupledWaves:
         change, whole = (np.abs(np.ascontiguousarray(a).view(complex)) for a in (step, z))
         floor = FAINTEST * whole.max(initial=0) + 1e-300
         return max(change[p].max(initial=0) / (whole[p].max(initial=0) + floor) for p in self.parts)
+
+
+def _real_form(plain: Array, conjugate: Any) -> Array:
+    """Of c → plain c + conjugate c*."""
+    matrix = np.stack([plain + conjugate, 1j * (plain - conjugate)], axis=2)
+    return np.stack([matrix.real, matrix.imag], axis=1).reshape(2 * len(plain), 2 * len(plain))
 
 
 def _flat(samples: Array) -> Array:

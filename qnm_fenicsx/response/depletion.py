@@ -18,6 +18,7 @@ from qnm_fenicsx.modal.waves import Drive, Wave
 from qnm_fenicsx.progress import progress
 from qnm_fenicsx.response.coupled import CoupledWaves, Pump
 from qnm_fenicsx.response.methods import EXACT_LOADS, LOAD_SHARE, Method, probes_of
+from qnm_fenicsx.response.request import Label
 from qnm_fenicsx.solvers.blocks import pairs
 from qnm_fenicsx.solvers.continuation import correct, follow, from_rest
 from qnm_fenicsx.solvers.reduced import ReducedModel, Solution
@@ -36,13 +37,13 @@ def deplete(
     sweep: tuple[Array, Array],
     harmonic: int | None,
     upward: bool,
-) -> tuple[dict[int, Wave], Array]:
-    """The waves at each (k, scale) of the sweep, and 1 where they converged, else 0."""
+) -> tuple[dict[Label, Wave], dict[str, Array]]:
+    """The waves at each (k, scale) of the sweep, and the columns converged and stable."""
     orders = [1, harmonic] if harmonic else [1]
     k, scale, asked = _path(*sweep, upward)
     windows = np.split(np.arange(len(k)), np.flatnonzero(np.diff(method.windows(k))) + 1)
     solutions: list[list[Solution]] = []
-    converged = np.zeros(len(k), dtype=int)
+    converged, stable = np.zeros((2, len(k)), dtype=int)
     last: tuple[Drive, list[Array]] | None = None
     with progress(method.problem.comm, "Following the depleted pump", len(k)) as advance:
         for rows in windows:
@@ -51,7 +52,8 @@ def deplete(
             window = _Window(method, rehearsal, orders, last)
             if len(training) < len(rows):
                 window.solve(rehearsal, is_rehearsal=True)
-            found, converged[rows] = window.solve(drive_at(k[rows], scale[rows]))
+            found, converged[rows] = window.solve(drive := drive_at(k[rows], scale[rows]))
+            stable[rows] = window.stability(drive, found, converged[rows] * np.isin(rows, asked))
             solutions.append([solution.compact() for solution in found])
             fields = [solution.coefficients[-1:] @ solution.basis for solution in found]
             last = (
@@ -61,7 +63,8 @@ def deplete(
     joined = [
         Solution.join(list(parts), windows).at(asked) for parts in zip(*solutions, strict=True)
     ]
-    return _self_driven(drive_at(*sweep), orders, joined), converged[asked]
+    flags = {"converged": converged[asked], "stable": stable[asked]}
+    return _self_driven(drive_at(*sweep), orders, joined), flags
 
 
 def _path(k: Array, scale: Array, upward: bool) -> tuple[Array, Array, Array]:
@@ -84,7 +87,7 @@ def _path(k: Array, scale: Array, upward: bool) -> tuple[Array, Array, Array]:
     return along_k, along_scale, asked
 
 
-def _self_driven(drive: Drive, orders: list[int], solutions: list[Solution]) -> dict[int, Wave]:
+def _self_driven(drive: Drive, orders: list[int], solutions: list[Solution]) -> dict[Label, Wave]:
     """The waves, with the nonlinear forces of their own fields as their sources."""
     drives = [drive, *(Drive(drive.regions, n * drive.k) for n in orders[1:])]
     plain = list(map(Wave, drives, solutions))
@@ -161,6 +164,17 @@ class _Window:
             earlier = None if is_rich else coefficients
         found &= is_final & (np.max(errors, axis=0) <= self.tolerance)
         return [s.with_error(error) for s, error in zip(solutions, errors, strict=True)], found
+
+    def stability(self, drive: Drive, solutions: list[Solution], is_wanted: Array) -> list[bool]:
+        system = CoupledWaves(drive.regions, self.models, self.orders)
+        padded = [
+            np.pad(s.coefficients, ((0, 0), (0, len(m.basis) - len(s.basis))))
+            for s, m in zip(solutions, self.models, strict=True)
+        ]
+        points = zip(np.hstack(padded), self._pumps(drive), is_wanted, strict=True)
+        return [
+            bool(wanted) and system.is_stable(c.view(float), pump) for c, pump, wanted in points
+        ]
 
     def _grow(self, model: ReducedModel, drive: Drive, rounds: int) -> Solution:
         return model.solve(

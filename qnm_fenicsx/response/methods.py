@@ -138,7 +138,7 @@ class Modal(Method):
                 probes,
                 start,
             )
-            own = Loads(loads.weights[rows], vectors)
+            own = replace(loads.at(rows), vectors=vectors)
             solution = model.solve(k[rows], own, self.tolerance, most=most)
             is_met = self.problem.comm.bcast(solution.error <= self.tolerance)
             credit += per_point * is_met.sum() - factorisation - PER_VECTOR * len(model.basis)
@@ -152,7 +152,7 @@ class Modal(Method):
                 direct.append(rest)
         if direct:
             places.append(rows := np.concatenate(direct))
-            parts.append(self._directly(k[rows], Loads(loads.weights[rows], loads.vectors), sector))
+            parts.append(self._directly(k[rows], loads.at(rows), sector))
         return Solution.join(parts, places)
 
     def _directly(self, k: Array, loads: Loads, sector: int) -> Solution:

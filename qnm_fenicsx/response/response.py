@@ -10,7 +10,7 @@ from qnm_fenicsx.bands import Band
 from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.geometry.light import Dipole, PlaneWave, side_of
 from qnm_fenicsx.materials.tensors import Array
-from qnm_fenicsx.maxwell.indicators import Faults
+from qnm_fenicsx.maxwell.indicators import Faults, Indicators
 from qnm_fenicsx.maxwell.revolution import RevolvedProblem
 from qnm_fenicsx.modal.amplitudes import distance, shares
 from qnm_fenicsx.modal.excitation import pump_drive
@@ -26,7 +26,7 @@ from qnm_fenicsx.response.depletion import deplete
 from qnm_fenicsx.response.methods import FullWave, Method, Modal, ModesOnly
 from qnm_fenicsx.response.multipoles import host_index
 from qnm_fenicsx.response.radiators import require_scatterer
-from qnm_fenicsx.response.request import Request
+from qnm_fenicsx.response.request import Label, Request
 
 METHODS: dict[str, type[Method]] = {"modal": Modal, "modes-only": ModesOnly, "full-wave": FullWave}
 FULL_WAVE_BLOCK = 8  # frequencies whose fields are held at once
@@ -42,13 +42,7 @@ class Response:
     ) -> None:
         self.search, self.problem, self.light, self.request = search, search.problem, light, request
         self.k = self.problem.wavenumber(request.frequencies)
-        highest = (request.harmonic or 1) * self.k.max()
-        self.regions = QuadratureRegions(
-            self.problem.for_radiation(highest) if request.radiates else self.problem,
-            request.harmonic,
-            request.depletion,
-            side_of(light),
-        )
+        self.bands, self.regions = bands, self._regions(self.problem, light)
         self.drive_at = partial(pump_drive, self.regions, light)
         self.faults, self.doubts = Faults(), list[str]()
         self.highest_orders = 0.0  # their share of any field of a body of revolution
@@ -58,15 +52,25 @@ class Response:
                 'shapes of pec, or cut into it, need the method "modal" or "full-wave"'
             )
         if request.multipoles:
-            host_index(self.problem, np.outer([1, request.harmonic or 1], self.k).ravel())
+            frequencies = [np.linspace(*ends, len(self.k) + 2) for ends in request.ranges.values()]
+            host_index(self.problem, self.problem.wavenumber(np.ravel(frequencies)))
         if request.method == "modal":
-            searched = request.bands(bands)
+            searched = self._searched()
             is_flat = not self.regions.sources and not isinstance(light, Dipole)
             budget = search.budget(len(searched), () if is_flat else self._driven(), is_flat)
             modes = search.modes(searched, budget)
         else:
             modes = search.modes(bands if request.method == "modes-only" else ())
         self.method = METHODS[request.method](search, request.tolerance, modes)
+
+    def _regions(self, problem: Problem, light: PlaneWave | Dipole) -> QuadratureRegions:
+        request = self.request
+        if request.radiates:
+            problem = problem.for_radiation(problem.wavenumber(np.max([*request.ranges.values()])))
+        return QuadratureRegions(problem, request.order, request.depletion, side_of(light))
+
+    def _searched(self) -> list[Band]:
+        return self.request.bands(self.bands)
 
     @property
     def worst_points(self) -> list[float]:
@@ -84,9 +88,9 @@ class Response:
         jones = None if self.request.jones is None else self.request.jones[rows]
         return self.drive_at(self.k[rows], self.request.scale[rows], jones)
 
-    def waves(self, rows: Any, method: Method | None = None) -> dict[int, Wave]:
+    def waves(self, rows: Any, method: Method | None = None) -> dict[Label, Wave]:
         method, harmonic = method or self.method, self.request.harmonic
-        waves = {1: method.wave(self._pump(rows))}
+        waves: dict[Label, Wave] = {1: method.wave(self._pump(rows))}
         if harmonic:
             waves[harmonic] = method.wave(waves[1].harmonic_drive(harmonic))
         return waves
@@ -108,7 +112,7 @@ class Response:
         columns = pumps | _joined(parts, blocks)
         if (request.scale != 1).any():
             columns["amplitude_scale"] = request.scale
-        self.doubts += accuracy_warnings(problem, request, columns, modes)
+        self._warn(columns, modes)
         return columns, pumps | _joined(amplitudes, blocks) if amplitudes else {}, modes
 
     def _blocks(self) -> list[Array]:
@@ -124,28 +128,20 @@ class Response:
 
     def _single_wave(self) -> Wave:
         waves, columns = self._solve(slice(None))
-        self.doubts += accuracy_warnings(self.problem, self.request, columns, None)
-        return waves[self.request.harmonic or 1]
+        self._warn(columns, None)
+        return [*waves.values()][-1]
+
+    def _warn(self, columns: Columns, modes: ModeSet | None) -> None:
+        self.doubts += accuracy_warnings(self.problem, self.request, columns, modes)
 
     def field(self) -> MeshField:
-        wave = self._single_wave()
-        incident, carrier = wave.drive.incident, self.problem.carrier(wave.k)
-
-        def background(points: Array, level: int) -> Array:
-            assert incident is not None
-            return incident.envelope(points, level, carrier, slice(None), np.arange(6))[0]
-
-        vector = wave.solution.coefficients[0] @ wave.solution.basis
-        frequency = float(self.problem.frequency(wave.k[0]))
-        return MeshField(
-            frequency, self.problem, vector, background=background if incident else None
-        )
+        return MeshField.of(self._single_wave(), 0)
 
     def radiating(self) -> Wave:
         require_scatterer(self.problem, "a far field")
         return self._single_wave()
 
-    def _solve(self, rows: Any) -> tuple[dict[int, Wave], Columns]:
+    def _solve(self, rows: Any) -> tuple[dict[Label, Wave], Columns]:
         """The waves, and their columns."""
         waves, flags = self._waves_and_flags(rows)
         columns = power_columns(
@@ -157,27 +153,34 @@ class Response:
             self._check(rows, waves, columns)
         return waves, columns | flags
 
-    def _check(self, rows: Any, waves: dict[int, Wave], columns: Columns) -> None:
-        problem, request = self.problem, self.request
-        least = least_power(columns, len(waves[1].k))
+    def _check(self, rows: Any, waves: dict[Label, Wave], columns: Columns) -> None:
+        pumps, least = self.request.frequencies[rows], least_power(columns, len(waves[1].k))
         for wave in waves.values():
-            for row, faults in field_faults(self.search.indicators, wave, least).items():
-                self.faults |= faults
-                self._looked_at.append((faults.worst, request.frequencies[rows][row]))
-            if isinstance(problem, RevolvedProblem) and len(wave.solution.basis):
-                fields = wave.solution.coefficients[telling_points(wave)] @ wave.solution.basis
-                self.highest_orders = max(self.highest_orders, problem.share_of_highest(fields))
-        is_passive = not problem.structure.allows_gain
-        pumps = {"pump_hz": request.frequencies[rows]}
-        self.faults |= power_faults(pumps | columns, is_passive, request.depletion)
+            found = self._check_field(wave, least)
+            self._looked_at += [(faults.worst, pumps[row]) for row, faults in found.items()]
+        self._check_powers({"pump_hz": pumps} | columns)
 
-    def _waves_and_flags(self, rows: Any) -> tuple[dict[int, Wave], Columns]:
-        request, flags = self.request, {}
+    def _check_field(self, wave: Wave, least: Array) -> dict[int, Faults]:
+        found = field_faults(self._indicators(wave), wave, least)
+        for faults in found.values():
+            self.faults |= faults
+        if isinstance(self.problem, RevolvedProblem) and len(wave.solution.basis):
+            fields = wave.solution.coefficients[telling_points(wave)] @ wave.solution.basis
+            self.highest_orders = max(self.highest_orders, self.problem.share_of_highest(fields))
+        return found
+
+    def _indicators(self, wave: Wave) -> Indicators:
+        return self.search.indicators
+
+    def _check_powers(self, columns: Columns) -> None:
+        is_passive = not self.problem.structure.allows_gain
+        self.faults |= power_faults(columns, is_passive, self.request.depletion)
+
+    def _waves_and_flags(self, rows: Any) -> tuple[dict[Label, Wave], Columns]:
+        request, flags = self.request, Columns()
         if request.depletion:
             sweep, upward = (self.k, request.scale), request.direction == "up"
-            waves, flags["converged"] = deplete(
-                self.method, self.drive_at, sweep, request.harmonic, upward
-            )
+            waves, flags = deplete(self.method, self.drive_at, sweep, request.harmonic, upward)
         else:
             waves = self.waves(rows)
         errors = {harmonic: wave.solution.error for harmonic, wave in waves.items()}
@@ -190,7 +193,7 @@ class Response:
                 errors[harmonic] = distance(whole, partial.basis, partial.coefficients)
         return waves, flags | {f"truncation_error{suffix_of(n)}": e for n, e in errors.items()}
 
-    def _amplitudes(self, waves: dict[int, Wave], modes: ModeSet) -> Columns:
+    def _amplitudes(self, waves: dict[Label, Wave], modes: ModeSet) -> Columns:
         columns = {}
         for harmonic, wave in waves.items():
             suffix, numbers = suffix_of(harmonic), np.flatnonzero(modes.kinds == "qnm")

@@ -19,6 +19,7 @@ from qnm_fenicsx.results.zeros import Zeros
 
 SUMMARISED = (
     "p_",
+    "energy_",
     "purcell",
     "conversion",
     "truncation",
@@ -35,12 +36,20 @@ def column_of(columns: dict[str, Array], name: str) -> Array:
     return columns[name]
 
 
+def complex_column(columns: dict[str, Array], name: str) -> Array:
+    if f"re_{name}" in columns:
+        return columns[f"re_{name}"] + 1j * columns[f"im_{name}"]
+    return column_of(columns, name)
+
+
 def unit_of(name: str, dimension: int) -> str:
     """The dimension is 1 for a flat stack."""
     per_size = ("/m^2", "/m", "")[dimension - 1]
     units = {
         "phase_": "rad",
         "p_": f"W{per_size}",
+        "energy_": f"J{per_size}",
+        "duration": "s",
         "cross_section": "m" if dimension < 3 else "m^2",
         "conversion_db": "dB",
         **dict.fromkeys(("re_a", "im_a"), "(J/m)^0.5" if dimension < 3 else "J^0.5"),
@@ -78,15 +87,13 @@ class Spectrum(Tabular):
 
     def __getitem__(self, name: str) -> Array:
         columns = self.columns | self.amplitude_columns
-        if f"re_{name}" in columns:
-            return columns[f"re_{name}"] + 1j * columns[f"im_{name}"]
         if name.startswith("phase_"):
             order = np.argsort(self.frequencies, kind="stable")
             phases = np.angle(self[name.removeprefix("phase_")])
             known = order[np.isfinite(phases[order])]
             phases[known] = np.unwrap(phases[known])
             return phases
-        return column_of(columns, name)
+        return complex_column(columns, name)
 
     def zeros(self, name: str) -> Zeros:
         """Where a coefficient vanishes in the complex plane, and its poles.
@@ -130,7 +137,7 @@ class Spectrum(Tabular):
             if name.startswith(SUMMARISED) and not (
                 "_order_" in name
                 or "_in_" in name
-                or name == "p_incident"
+                or name.endswith("_incident")
                 or np.isnan(column).all()
             ):
                 peak = np.nanargmax(column)

@@ -20,15 +20,21 @@ PROBES = 3  # in a group, which measures the relative error in one region
 LATER_FLOOR = 1e-5
 MOST_ROUNDS = 50  # a basis that needs more is better split in two
 LESSER = 1e-3  # a round adds no vector for an error this much smaller than the worst
+SHARING = 2  # loads at each k, from which it pays to take one k at a time
 ENTRIES_AT_ONCE = 500_000  # of the small matrices, to stay in the cache
 
 
 @dataclass(frozen=True)
 class Loads:
-    """b(kⱼ) = weights[j] @ vectors."""
+    """b(kⱼ) = weights[j] @ vectors. Each solution's error counts times its `importance`."""
 
     weights: Array
     vectors: Array
+    importance: Array | None = None
+
+    def at(self, rows: Array) -> "Loads":
+        importance = None if self.importance is None else self.importance[rows]
+        return Loads(self.weights[rows], self.vectors, importance)
 
 
 @dataclass(frozen=True)
@@ -148,6 +154,8 @@ class ReducedModel:
             weights = loads.weights[rows]
             coefficients = self._coefficients(k[rows], weights @ projected)
             errors = self._errors(k[rows], coefficients, weights @ dual_loads)
+            if loads.importance is not None:
+                errors *= loads.importance[rows, None]
             # Ranks must agree on every branch, whatever their rounding.
             worst = self.comm.bcast(_distinct_worst(errors, tolerance))
             if worst and len(self.basis) < largest and (rounds := rounds - 1) >= 0:
@@ -169,6 +177,13 @@ class ReducedModel:
         return Solution(self.basis, coefficients, error, tally)
 
     def _coefficients(self, k: Array, loads: Array) -> Array:
+        distinct, places, counts = np.unique(k, return_inverse=True, return_counts=True)
+        if len(k) > SHARING * len(distinct):
+            solved = np.empty_like(loads)
+            groups = np.split(np.argsort(places), np.cumsum(counts)[:-1])
+            for own, rows in zip(distinct, groups, strict=True):
+                solved[rows] = np.linalg.solve(self.matrix(own[None])[0], loads[rows].T).T
+            return solved
         chunks = np.array_split(
             np.arange(len(k)), 1 + len(k) * len(self.basis) ** 2 // ENTRIES_AT_ONCE
         )

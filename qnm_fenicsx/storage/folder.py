@@ -21,6 +21,13 @@ RESERVED = (
     "jones.csv",
     "jones.png",
     "sweep.nc",
+    *(
+        "pulse.csv",
+        "pulse.png",
+        "pulse-spectrum.csv",
+        "pulse-spectrum-2.csv",
+        "pulse-spectrum-3.csv",
+    ),
 )
 
 

@@ -24,6 +24,10 @@ _VALUES = {
     "sigma1": f"(re|real){_SIGMA}|{_SIGMA}(1|'|re|real)",
     "sigma2": f"(im|imag){_SIGMA}|{_SIGMA}(2|''|i|im|imag)",
 }
+PULSE_VALUES = {
+    "intensity": "(spectral|normali[sz]ed)?(intensity|power|counts|signal)(density)?|spectrum|psd",
+    "phase": "(spectral)?phase",
+}
 _NO_LABEL = (
     r"^[x×e]\s*[-+]?\d|\dE-?\d|-\d$|\b(per|inv|log|ln|ppm|percent|db|err|error|std|sd|sigma|"
     r"unc|uncertainty|min|max|delta|eff|g|group|re|real|im|imag|imaginary)(\b|_|\d)"
@@ -98,4 +102,11 @@ def _role(name: str) -> str:
         str.maketrans({"′": "'", "″": "''", '"': "''", "₀": "0", "₁": "1", "₂": "2"})
     )
     name = re.sub(r"[\s_(),.{}\\-]", "", name)
-    return next((role for role, form in (_AXES | _VALUES).items() if re.fullmatch(form, name)), "")
+    return next(
+        (
+            role
+            for role, form in (_AXES | _VALUES | PULSE_VALUES).items()
+            if re.fullmatch(form, name)
+        ),
+        "",
+    )

@@ -11,7 +11,7 @@ import scipy
 from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.materials.data import spelt
 from qnm_fenicsx.materials.formulas import formula_index
-from qnm_fenicsx.materials.readers.columns import HEADINGS, Heading, axis_units
+from qnm_fenicsx.materials.readers.columns import HEADINGS, PULSE_VALUES, Heading, axis_units
 from qnm_fenicsx.materials.readers.table import Block
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.reading import quantities as q
@@ -30,7 +30,9 @@ class Curve:
     values: Array = field(default_factory=lambda: np.empty(0))
 
 
-def table_curves(blocks: list[Block], unit: str | None = None) -> list[Curve]:
+def table_curves(
+    blocks: list[Block], unit: str | None = None, is_pulse: bool = False
+) -> list[Curve]:
     """`unit` is that of the wavelength or frequency, where its heading gives none."""
     pieces: dict[str, list[Array]] = {}
     for block in blocks:
@@ -38,11 +40,13 @@ def table_curves(blocks: list[Block], unit: str | None = None) -> list[Curve]:
         if not axes:
             raise InputError(f"no column is a wavelength or the like. The columns are {HEADINGS}")
         for i, heading in enumerate(block.headings):
-            if heading.role and not heading.is_axis:
+            if heading.role and not heading.is_axis and is_pulse == (heading.role in PULSE_VALUES):
                 axis = max((a for a in axes if a < i), default=axes[0])
                 pieces.setdefault(heading.role, []).append(_samples(block, axis, i, unit))
-    strangers = [h.text for block in blocks for h in block.headings if h.text and not h.role]
-    if strangers and len(pieces) < 2:
+    strangers = [
+        h.text for b in blocks for h in b.headings if h.text and h.role in ("", *PULSE_VALUES)
+    ]
+    if strangers and len(pieces) < 2 and not is_pulse:
         raise InputError(f"unknown column {shown(strangers[0])}. The columns are {HEADINGS}")
     return [curve_of(role, parts) for role, parts in pieces.items()]
 
@@ -85,8 +89,12 @@ def _axis_unit(heading: Heading, positions: Array, unit: str | None) -> q.Unit:
 
 
 def _scale(heading: Heading) -> float:
-    if heading.role == "n2":
+    if heading.role == "intensity" and "db" in heading.unit.lower():
+        raise InputError("give the intensity on a linear scale, not in dB")
+    if heading.role in ("n2", "intensity"):
         return 1.0
+    if heading.role == "phase":
+        return q.ANGLE.unit(heading.unit or "rad").to_si("1")
     if not heading.role.startswith("sigma"):
         return q.NUMBER.unit(heading.unit).to_si("1") if heading.unit else 1.0
     if not heading.unit:
