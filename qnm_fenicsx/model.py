@@ -386,13 +386,14 @@ class Model:
             for label, ends in ranges.items():
                 require_within("the pump" if label == 1 else f"harmonic {label}", ends, self._bands)
             return self
-        for model in (self, self.__dict__.get("_widened", self)):
-            if all(is_within(ends, model._bands) for ends in ranges.values()):
-                return model
-        with located(request.needs):
-            model = replace(self, band=[*self._bands, *ranges.values()])
-            validation.check_light(model._posed, self.light, model._bands, self.mesh.mirrors)
-        self.__dict__["_widened"] = model
+        if all(is_within(ends, self._bands) for ends in ranges.values()):
+            return self
+        model = self.__dict__.get("_widened")
+        if model is None or not all(is_within(ends, model.band) for ends in ranges.values()):
+            with located(request.needs):
+                bands = parse_bands([*self._bands, *ranges.values()])
+                model = self.__dict__["_widened"] = replace(self, band=bands)
+                validation.check_light(self._posed, self.light, bands, self.mesh.mirrors)
         return model
 
     def _solved(self, result: str, request: Request) -> Any:

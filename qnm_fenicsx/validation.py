@@ -202,8 +202,8 @@ def check_harmonic(
         raise InputError(f"harmonic must be 2 or 3, not {harmonic}")
     if harmonic and all(m.coefficient(harmonic) is None for m in structure.laws):
         raise InputError(
-            f"{'mixing of order' if is_mixed else 'harmonic'} {harmonic} is asked of a structure with no nonlinear material: give one of "
-            f"them chi{harmonic} or sigma{harmonic}"
+            f"{'mixing of order' if is_mixed else 'harmonic'} {harmonic} is asked of a structure "
+            f"with no nonlinear material: give one of them chi{harmonic} or sigma{harmonic}"
         )
     if depletion and not any(map(mixes, structure.laws)):
         raise InputError("depletion needs a harmonic, or a material with self_kerr")
@@ -231,8 +231,8 @@ def detuning(structure: Structure, dimension: int, bloch: BlochVector, second: P
     """The second light's Bloch vector, less that of the first at the same frequency, in rad/m."""
     if bloch.prism:
         raise InputError(
-            f"two pumps need a first light that is not oblique in {bloch.prism.medium.label}, whose "
-            "index depends on frequency. Swap the lights, or give the medium one index"
+            f"two pumps need a first light that is not oblique in {bloch.prism.medium.label}, "
+            "whose index depends on frequency. Swap the lights, or give the medium one index"
         )
     frequency = np.array([second.frequency])
     own = bloch_vector_of(structure, dimension, second, None, [(frequency[0], frequency[0])])

@@ -59,8 +59,8 @@ class MeasuredPulse:
         self._density = scipy.interpolate.PchipInterpolator(frequencies, densities)
         self._phase = scipy.interpolate.CubicSpline(frequencies, np.unwrap(phases))
         lit = np.flatnonzero(densities > FAINT**2)
-        ends = frequencies[np.clip([lit[0] - 1, lit[-1] + 1], 0, len(frequencies) - 1)]
-        dense, self._step = np.linspace(*ends, OVERSAMPLING * len(lit) + 64, retstep=True)
+        low, high = frequencies[np.clip([lit[0] - 1, lit[-1] + 1], 0, len(frequencies) - 1)]
+        dense, self._step = np.linspace(low, high, OVERSAMPLING * len(lit) + 64, retstep=True)
         self.carrier = float(np.average(dense, weights=self._density(dense)))
         self._offsets, self._peak, self._delay = dense - self.carrier, 1.0, 0.0
         amplitudes = self.spectrum(self._offsets) * self._step
@@ -85,18 +85,15 @@ class MeasuredPulse:
         return size * np.exp(1j * phase) / self._peak
 
     def _reach(self, power: int) -> Band:
-        sizes = np.fft.rfft(
-            np.abs(self.spectrum(self._offsets)), count := power * len(self._offsets)
-        )
-        product = np.fft.irfft(sizes**power, count)
+        count = power * len(self._offsets)
+        sizes = np.fft.rfft(np.abs(self.spectrum(self._offsets)), count)
+        product, start = np.fft.irfft(sizes**power, count), power * self._offsets[0]
         first, last = np.flatnonzero(product >= FAINT * product.max())[[0, -1]]
-        return power * self._offsets[0] + first * self._step, power * self._offsets[
-            0
-        ] + last * self._step
+        return start + first * self._step, start + last * self._step
 
 
 def _columns(table: Any) -> Array:
-    """In rising frequency, with a peak of 1. A measurement's noise may be negative: it counts as 0."""
+    """In rising frequency, with a peak of 1. Negative noise counts as 0."""
     try:
         columns = np.array(table, dtype=float)
     except (TypeError, ValueError):

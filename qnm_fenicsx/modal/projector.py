@@ -5,6 +5,7 @@ reduction: no field is gathered, and no form is assembled for any mode or freque
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -70,7 +71,7 @@ class Projector:
     def span(
         self, forces: Callable[[slice], Array], count: int, tolerance: float, least: Any = 1e-300
     ) -> tuple[Array, Array]:
-        """Weights, and the orthonormal rows that they combine. No row counts as less than `least`."""
+        """Weights, and the orthonormal rows that they combine. No row counts as below `least`."""
         comm, least = self.comm, np.broadcast_to(least, count)
         span = np.zeros((0, self._ends[-1]), dtype=complex)
         weights = []

@@ -35,8 +35,8 @@ def accuracy_warnings(
     if "stable" in columns and (is_unstable := columns["converged"] > columns["stable"]).any():
         yield (
             f"the steady state is unstable at {is_unstable.sum()} points, the first at "
-            f"{request.frequencies[is_unstable][0] / 1e12:.7g} THz: there the device would pulse by "
-            "itself, and the column stable is 0"
+            f"{request.frequencies[is_unstable][0] / 1e12:.7g} THz: there the device would pulse "
+            "by itself, and the column stable is 0"
         )
     if request.order and not request.depletion:
         taken = np.maximum(np.minimum(total_power(columns, 1), second), 1e-300)

@@ -1,6 +1,7 @@
 """The columns of a spectrum, from its waves."""
 
 import re
+from typing import Any
 
 import numpy as np
 
@@ -88,7 +89,7 @@ def wave_columns(
 
 
 def with_ratios(problem: Problem, light: PlaneWave, columns: Columns, flux: Array) -> Columns:
-    """With cross-sections, or with a cell's shares. `flux` is an intensity, or a pulse's fluence."""
+    """With cross-sections, or a cell's shares. `flux` is an intensity, or a pulse's fluence."""
     if not problem.structure.periods:
         return columns | {f"cross_section{name[1:]}": p / flux for name, p in columns.items()}
     incident = flux * cell_aperture(problem, light)

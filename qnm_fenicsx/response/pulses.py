@@ -119,9 +119,9 @@ class PulseResponse(Response):
 
     def _pumps(self, shots: Sequence[Shot]) -> Wave:
         probed = [self._probes(shot.grid()) for shot in shots]
-        frequencies, places = np.unique(np.hstack([f for _, f in probed]), return_inverse=True)
+        frequencies, inverse = np.unique(np.hstack([f for _, f in probed]), return_inverse=True)
         self._admit(len(frequencies), shots)
-        places = np.split(places, np.cumsum([len(f) for _, f in probed])[:-1])
+        places = np.split(inverse, np.cumsum([len(f) for _, f in probed])[:-1])
         weights = [shot.coefficients(f) for shot, (_, f) in zip(shots, probed, strict=True)]
         # Lit as by the pulses, the wave is checked where it matters.
         scale = np.full(len(frequencies), FAINT)
@@ -214,7 +214,7 @@ class PulseResponse(Response):
         rows: Array,
         columns: Columns,
     ) -> None:
-        """Keep a wave's part of a pulse; or else lengthen the pulse's window, and drop its waves."""
+        """Keep a wave's part of a pulse; or else lengthen its window, and drop its waves."""
         (lines, frequencies), tolerance = probes, self.request.tolerance
         count, weights = len(frequencies) - 3 * len(lines), np.abs(coefficients * shot.window) ** 2
         densities = {name: weights * column[rows] for name, column in columns.items()}

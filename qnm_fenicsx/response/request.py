@@ -38,9 +38,7 @@ class Request:
     radiates: bool = False  # whether its far field is wanted
     jones: Array | None = None  # the polarisation (TM, TE) at each frequency, if not the light's
     envelopes: Sequence[Envelope] = ()  # of a pulse at each frequency, which is then its carrier
-    mixing: tuple[int, int] | None = (
-        None  # its multiples of the two frequencies have a positive sum
-    )
+    mixing: tuple[int, int] | None = None  # of the two frequencies, with a positive sum
     second: float = 0.0  # the second light's frequency
 
     @property
@@ -166,8 +164,8 @@ def pulsed(request: Request, light: Any, duration: ArrayLike | None) -> Request:
         if (below := -envelope.reach(1)[0]) >= carrier:
             raise InputError(
                 f"the spectrum of the pulse of {envelope.duration / 1e-15:.4g} fs reaches "
-                f"{below / 1e12:.4g} THz below its carrier of {carrier / 1e12:.6g} THz, and so zero "
-                "frequency. Make the pulse longer"
+                f"{below / 1e12:.4g} THz below its carrier of {carrier / 1e12:.6g} THz, and so "
+                "zero frequency. Make the pulse longer"
             )
     return request
 
@@ -193,8 +191,8 @@ def mixed(request: Request, second: PlaneWave | None, mixing: Sequence[int] | No
     sign = 1 if sums[0] > 0 else -1
     if (sign * sums <= SLACK * second.frequency).any():
         raise InputError(
-            f"the mixed frequency {first} f₁ {'−' if other < 0 else '+'} {abs(other)} f₂ is 0 at f₁ = "
-            f"{-other * second.frequency / first / 1e12:.7g} THz, for f₂ = "
+            f"the mixed frequency {first} f₁ {'−' if other < 0 else '+'} {abs(other)} f₂ is 0 "
+            f"at f₁ = {-other * second.frequency / first / 1e12:.7g} THz, for f₂ = "
             f"{second.frequency / 1e12:.7g} THz. The pump, from {in_terahertz(request.ranges[1])}, "
             "must keep to one side of that"
         )

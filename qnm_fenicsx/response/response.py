@@ -11,6 +11,7 @@ from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.geometry.light import Dipole, PlaneWave, side_of
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.indicators import Faults, Indicators
+from qnm_fenicsx.maxwell.problem import Problem
 from qnm_fenicsx.maxwell.revolution import RevolvedProblem
 from qnm_fenicsx.modal.amplitudes import distance, shares
 from qnm_fenicsx.modal.excitation import pump_drive

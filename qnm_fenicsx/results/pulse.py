@@ -132,14 +132,10 @@ class Pulse(Tabular):
             if point is not None:
                 traces[order] = {"|E|": np.linalg.norm(self.electric(point, order), axis=-1)}
                 continue
-            prefix = f"re_a{suffix_of(order)}_mode_"
-            traces[order] = {
-                f"mode at {modes.frequencies[int(name[len(prefix) :])].real / 1e12:.5g} THz": np.abs(
-                    self[name[3:]]
-                )
-                for name in self.columns
-                if modes is not None and name.startswith(prefix)
-            }
+            traces[order] = {}
+            for number, mode in enumerate(() if modes is None else modes.frequencies):
+                if (name := f"re_a{suffix_of(order)}_mode_{number}") in self.columns:
+                    traces[order][f"mode at {mode.real / 1e12:.5g} THz"] = np.abs(self[name[3:]])
         spectra = {order: self.spectrum(order) for order in traces}
         label = "|E| (V/m)" if point is not None else f"|a| ({self.energies.unit('re_a')})"
         units = self.energies.unit("energy_absorbed"), label, self.energies.axis

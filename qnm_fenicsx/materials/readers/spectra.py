@@ -17,7 +17,7 @@ PULSE_HEADINGS = (
 
 
 def read_spectrum(path: Path) -> tuple[Array, ...]:
-    """The argument `spectrum` of a `PlaneWave`. Against wavelength, intensities are per wavelength."""
+    """The `spectrum` of a `PlaneWave`. Against wavelength, intensities are per wavelength."""
     with located(path):
         try:
             blocks = read_blocks(read_text(path))
