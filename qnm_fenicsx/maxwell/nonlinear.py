@@ -31,7 +31,8 @@ def second_order(v: Expression, a: Expression, b: Expression, chi: Expression) -
 
 
 def third_harmonic(v: Expression, e: Expression) -> Expression:
-    return third_order(v, e, e, e)
+    """`third_order` of one field, in a third of the products."""
+    return dot(e, e) / 4 * dot(e, v)
 
 
 def second_harmonic(v: Expression, e: Expression, chi: Expression) -> Expression:

@@ -10,6 +10,7 @@ from qnm_fenicsx.bands import Band
 from qnm_fenicsx.geometry.bloch import BlochVector
 from qnm_fenicsx.geometry.structure import Bulk, Structure
 from qnm_fenicsx.materials.dispersion import Dispersion, undamped_resonances
+from qnm_fenicsx.materials.measured import MeasuredMedium
 from qnm_fenicsx.materials.media import Medium, PerfectConductor
 from qnm_fenicsx.materials.sheets import Sheet
 from qnm_fenicsx.materials.tensors import Array
@@ -24,6 +25,7 @@ DEFAULT_ACCURACY = {1: 1e-2, 2: 1e-3, 3: 2e-4, 4: 5e-6, 5: 5e-7}
 # Between two frequencies that the mesh is made for, ε or σ changes by about this share at most.
 LARGEST_CHANGE = 0.3
 DENSE = 513  # frequencies in a band at which that is looked for: enough for a line with Q = 500
+LARGE_BODY = 4 * np.pi  # in radians: two wavelengths along a radius or a height
 CLEARANCE = 1e-3  # from an undamped resonance, relatively: no mesh resolves the waves at one
 
 
@@ -44,7 +46,19 @@ class Resolution:
 
     @property
     def degree(self) -> int:
-        return self.options.degree or DEFAULT_DEGREE[self.dimension]
+        return self.options.degree or DEFAULT_DEGREE[self.dimension] - self._is_limited_by_data
+
+    @cached_property
+    def _is_limited_by_data(self) -> bool:
+        """Whether a large body of revolution is of a measured medium.
+
+        Its modes are many, and its data fix them less well than a mesh of one degree less does.
+        """
+        return self.is_section and any(
+            self.travelling_wavenumber(medium) * np.ptp(shape.bounds, axis=0).max() > LARGE_BODY
+            for shape in self.structure.drawn
+            if isinstance(medium := shape.material, MeasuredMedium)
+        )
 
     @cached_property
     def accuracy(self) -> float:

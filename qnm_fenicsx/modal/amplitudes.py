@@ -8,7 +8,6 @@ from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.modal.mode_set import ModeSet
 from qnm_fenicsx.modal.norm import si_norm
 from qnm_fenicsx.modal.waves import Drive, Wave
-from qnm_fenicsx.solvers.blocks import norms
 from qnm_fenicsx.solvers.eigenpairs import Eigenpairs
 from qnm_fenicsx.solvers.reduced import Solution
 
@@ -18,17 +17,20 @@ TRUSTED = 1e-6  # a PML mode whose eigenvalue is less certain has a norm too sma
 def amplitudes(drive: Drive, pairs: Eigenpairs) -> Array:
     """aₘ at each k, shaped (k, modes): of the background wave, and of any impressed currents."""
     k, values, projector = drive.k[:, None], pairs.values, drive.projector
-    left = projector.sample(pairs.left)
-    currents = drive.through_poles(values, projector.split(left), transpose=True)
-    result = np.zeros((len(k), len(values)), dtype=complex)
-    for rows in projector.blocks(len(k)):
-        forces = drive.source(rows)
-        if drive.incident is not None:
+    loads = drive.known_loads
+    forces = -loads.weights @ projector.overlaps(loads.vectors, pairs.left)
+    result = np.zeros(forces.shape, dtype=complex)
+    if drive.incident is not None and any(
+        r.through_poles(k[0]).any() for r in drive.regions.sources
+    ):
+        left = projector.sample(pairs.left)
+        currents = drive.through_poles(values, projector.split(left), transpose=True)
+        for rows in projector.blocks(len(k)):
             fields = [drive.background(region, rows) for region in drive.regions.sources]
-            forces -= drive.through_poles(drive.k[rows], fields)
+            forces[rows] -= projector.overlaps(drive.through_poles(drive.k[rows], fields), left)
             overlaps = projector.overlaps(projector.join(fields), currents)
             result[rows] = amplitude_by_poles(k[rows], values, overlaps)
-        result[rows] += amplitude_by_current(k[rows], values, projector.overlaps(forces, left))
+    result += amplitude_by_current(k, values, forces)
     return result / si_norm(drive.regions.problem, values)
 
 
@@ -72,10 +74,12 @@ def distance(wave: Wave, basis: Array, coefficients: Array) -> Array:
 
 def shares(wave: Wave, modes: ModeSet) -> tuple[Array, Array, Array]:
     """Each mode's amplitude, its field's size against the whole, and the remainder's."""
-    pairs, projector = modes.pairs, wave.drive.projector
-    a = amplitudes(wave.drive, pairs)
-    sizes = norms(projector.comm, projector.sample(pairs.right))
-    samples, own = projector.sample(wave.solution.basis), wave.solution.coefficients
-    gram = projector.overlaps(samples, samples.conj())
-    whole = np.sqrt(np.abs(np.sum((own @ gram) * own.conj(), axis=1)))
-    return a, np.abs(a) * sizes / np.maximum(whole, 1e-300)[:, None], distance(wave, pairs.right, a)
+    a, own = amplitudes(wave.drive, modes.pairs), wave.solution.coefficients
+    gram = wave.drive.projector.gram(wave.solution.basis, modes.pairs.right)
+    whole, remainder = (
+        np.sqrt(np.abs(np.sum((c @ gram) * c.conj(), axis=1)))
+        for c in (np.hstack([own, 0 * a]), np.hstack([own, -a]))
+    )
+    sizes = np.sqrt(gram.diagonal().real[own.shape[1] :])
+    whole = np.maximum(whole, 1e-300)
+    return a, np.abs(a) * sizes / whole[:, None], remainder / whole

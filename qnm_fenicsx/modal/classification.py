@@ -88,10 +88,10 @@ class Classifier:
         balance = (left / right) ** 0.25 * np.exp(0.5j * np.angle(overlap))
         scale = np.sqrt(si_norm(problem, k))
         scale *= np.where((marker * scale * balance).real < 0, -1, 1)
+        scaled = replace(pairs, right=pairs.right * (scale * balance)[:, None])
+        is_shared = pairs.left is pairs.right
         scaled = replace(
-            pairs,
-            right=pairs.right * (scale * balance)[:, None],
-            left=pairs.left * (scale / balance)[:, None],
+            scaled, left=scaled.right if is_shared else pairs.left * (scale / balance)[:, None]
         )
         grid = problem.grid
         kinds = np.full(len(k), "qnm", dtype=object)

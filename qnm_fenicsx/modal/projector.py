@@ -15,6 +15,8 @@ from qnm_fenicsx.solvers.blocks import norms, orthonormal, pairs
 from qnm_fenicsx.solvers.reduced import PROBES, Loads
 
 BLOCK = 100_000  # samples handled at once, to stay in the cache
+# Longer rows miss the cache anyway. So many of them share a pass over a basis, if memory allows.
+SHARING, LARGEST_BLOCK = 12, 2_000_000
 SCRAMBLING = (2e3, 4e3)  # wavenumbers, in the mesh's unit, at which no field is smooth
 
 
@@ -29,7 +31,12 @@ class Projector:
         self._largest = max(self.comm.allgather(self._ends[-1]))
 
     def blocks(self, count: int) -> Iterator[slice]:
-        step = max(BLOCK // max(self._largest, 1), 1)
+        length = max(self._largest, 1)
+        step = (
+            max(BLOCK // length, 1)
+            if 2 * length < BLOCK
+            else min(SHARING, LARGEST_BLOCK // length + 1)
+        )
         return (slice(start, min(start + step, count)) for start in range(0, count, step))
 
     def join(self, samples: Sequence[Array]) -> Array:
@@ -51,6 +58,15 @@ class Projector:
     def overlaps(self, forces: Array, tests: Array) -> Array:
         """∫ forceᵢ · testⱼ."""
         return pairs(self.comm, forces, tests)
+
+    def gram(self, *bases: Array) -> Array:
+        """∫ Eᵢ · Eⱼ*, of the bases one after another. Only a block is sampled at a time."""
+        rows = [np.zeros((0, sum(map(len, bases))), dtype=complex)]
+        for basis in bases:
+            for block in self.blocks(len(basis)):
+                images = -self.loads(self.sample(basis[block])).conj()
+                rows.append(np.hstack([self.overlaps(images, other) for other in bases]).conj())
+        return np.vstack(rows)
 
     def loads(self, forces: Array) -> Array:
         """The right-hand sides −∫ force · v."""

@@ -17,6 +17,8 @@ from qnm_fenicsx.maxwell.sources import QuadratureRegion, scatters
 from qnm_fenicsx.modal.projector import Projector
 from qnm_fenicsx.solvers.reduced import Loads, Solution
 
+EXACT_LOADS = 1e-13  # of a load, for its compression: what rounding allows
+
 
 class QuadratureRegions:
     """`sources` scatter or mix light. `lossy` adds the lossy layers of a periodic cell."""
@@ -138,7 +140,13 @@ class Drive:
     def loads(self, tolerance: float) -> Loads:
         loads = self.projector.compress(self.source, len(self.k), tolerance)
         loads.vectors[:, self.regions.problem.walls] = 0
+        self.__dict__["known_loads"] = loads
         return loads
+
+    @cached_property
+    def known_loads(self) -> Loads:
+        """Those that were last asked for, which a field was solved with; or else exact ones."""
+        return self.loads(EXACT_LOADS)
 
 
 def transformed(matrices: Array, field: Array) -> Array:

@@ -14,10 +14,10 @@ import numpy as np
 
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.sources import QuadratureRegion
-from qnm_fenicsx.modal.waves import Drive, Wave
+from qnm_fenicsx.modal.waves import EXACT_LOADS, Drive, Wave
 from qnm_fenicsx.progress import progress
 from qnm_fenicsx.response.coupled import CoupledWaves, Pump
-from qnm_fenicsx.response.methods import EXACT_LOADS, LOAD_SHARE, Method, probes_of
+from qnm_fenicsx.response.methods import LOAD_SHARE, Method, probes_of
 from qnm_fenicsx.response.request import Label
 from qnm_fenicsx.solvers.blocks import pairs
 from qnm_fenicsx.solvers.continuation import correct, follow, from_rest

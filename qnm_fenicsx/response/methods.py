@@ -12,7 +12,7 @@ from qnm_fenicsx.modal.amplitudes import sum_of_modes
 from qnm_fenicsx.modal.mode_set import ModeSet
 from qnm_fenicsx.modal.projector import Projector
 from qnm_fenicsx.modal.search import ModeSearch
-from qnm_fenicsx.modal.waves import Drive, Wave
+from qnm_fenicsx.modal.waves import EXACT_LOADS, Drive, Wave
 from qnm_fenicsx.solvers.blocks import norms
 from qnm_fenicsx.solvers.direct import DirectSolver
 from qnm_fenicsx.solvers.reduced import Loads, ReducedModel, Solution
@@ -22,10 +22,9 @@ PER_VECTOR = 2.5  # what a vector of a reduced basis costs, in solves: one, and 
 USUAL_BASIS = 40  # vectors, with which a window away from clusters of modes converges
 AFFORDABLE_LOSS = 0.15  # of the full-wave method's cost, on bases that fail to converge
 LOAD_SHARE = 1 / 30  # of the tolerance, for the compression of the loads, so that it does not show
-EXACT_LOADS = 1e-13  # the same for a direct solve: what rounding allows
-# The bases of more sectors than this are merged into the few vectors that the sweep needs, to this
-# share of the tolerance.
-FEW_SECTORS, SPAN_SHARE = 2, 1e-3
+# The bases of more sectors or vectors than this are merged into the few vectors that the sweep
+# needs, to this share of the tolerance.
+FEW_SECTORS, LONG_BASIS, SPAN_SHARE = 2, 4 * USUAL_BASIS, 1e-2
 # Modes this far beyond a window, as shares of its width and of its frequency, still shape it.
 BEYOND_WIDTH, BEYOND_FREQUENCY = 0.1, 0.01
 
@@ -60,15 +59,17 @@ class Method(ABC):
         return ReducedModel(self.problem.operator, resolvent, probes, self._start(k, driven))
 
     def _start(self, k: Array, driven: list[int]) -> Array:
-        real, pad = (
-            self.modes.pairs.values.real,
-            BEYOND_WIDTH * np.ptp(k) + BEYOND_FREQUENCY * k.max(),
-        )
-        near = self.modes[(k.min() - pad <= real) & (real <= k.max() + pad)]
-        sectors = self.search.groups.sectors.shares(near.pairs.right).argmax(axis=1)
-        near = near[np.isin(sectors, driven)]
+        real, pad = self.modes.pairs.values.real, BEYOND_WIDTH * np.ptp(k)
+        pad += BEYOND_FREQUENCY * k.max()
+        is_near = (k.min() - pad <= real) & (real <= k.max() + pad)
+        near = self.modes[is_near & np.isin(self._sectors, driven)]
         # With the left modes among the test vectors, each resonant amplitude is exact.
         return np.vstack([near.pairs.right, near.physical.pairs.left.conj()])
+
+    @cached_property
+    def _sectors(self) -> Array:
+        """Of the modes."""
+        return self.search.groups.sectors.shares(self.modes.pairs.right).argmax(axis=1)
 
     @abstractmethod
     def _solve(self, drive: Drive) -> Solution: ...
@@ -100,7 +101,7 @@ class Modal(Method):
         driven = self.search.groups.sectors.driven(loads.weights, loads.vectors)
         parts = [self._in_sector(sector, drive.k, loads, probes) for sector in driven]
         sectors, whole = self.search.groups.sectors, sum(parts[1:], parts[0])
-        if len(parts) <= FEW_SECTORS:
+        if len(parts) == 1 or (len(parts) <= FEW_SECTORS and len(whole.basis) <= LONG_BASIS):
             lifted = [sectors.lift(s, part.basis) for s, part in zip(driven, parts, strict=True)]
             return replace(whole, basis=np.vstack(lifted))
         comm = self.problem.comm

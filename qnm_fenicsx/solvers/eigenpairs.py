@@ -1,6 +1,6 @@
 """Eigenvalues with their left and right vectors: polishing them, and telling them apart."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -28,19 +28,26 @@ class Eigenpairs:
 
     def __getitem__(self, rows: Any) -> "Eigenpairs":
         is_all = isinstance(rows, np.ndarray) and np.array_equal(self.values[rows], self.values)
-        return self if is_all else Eigenpairs(*(column[rows] for column in vars(self).values()))
+        return self if is_all else _by_column([self], lambda columns: columns[0][rows])
 
     @staticmethod
     def join(parts: Sequence["Eigenpairs"]) -> "Eigenpairs":
         if len(filled := [part for part in parts if len(part.values)]) == 1:
             return filled[0]
-        names = [field.name for field in fields(Eigenpairs)]
-        return Eigenpairs(*(np.concatenate([getattr(p, name) for p in parts]) for name in names))
+        return _by_column(parts, np.concatenate)
 
     @staticmethod
     def none(local_size: int) -> "Eigenpairs":
         nothing, vectors = np.zeros(0), np.zeros((0, local_size), dtype=complex)
         return Eigenpairs(nothing + 0j, vectors, vectors, nothing, nothing)
+
+
+def _by_column(parts: Sequence[Eigenpairs], make: Callable[[list[Array]], Array]) -> Eigenpairs:
+    """Left vectors that are the right ones stay so, and take no memory."""
+    is_shared = all(part.left is part.right for part in parts)
+    names = [field.name for field in fields(Eigenpairs) if field.name != "left" or not is_shared]
+    columns = {name: make([getattr(part, name) for part in parts]) for name in names}
+    return Eigenpairs(**{"left": columns["right"]} | columns)
 
 
 def match(first: Array, second: Array, within: Any) -> Array:

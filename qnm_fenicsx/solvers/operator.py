@@ -100,11 +100,11 @@ class SplitOperator:
         matrix.assemble()
         return matrix
 
-    def products(self, block: Array) -> Array:
+    def products(self, block: Array, transpose: bool = False) -> Array:
         """Aᵢ x, shaped (terms, vectors, unknowns)."""
         products = np.empty((len(self.terms), *block.shape), dtype=complex)
         for product, term in zip(products, self.terms, strict=True):
-            product[:] = term.apply(block)
+            product[:] = term.apply(block, transpose)
         return products
 
     def apply(self, k: Array, block: Array, transpose: bool = False) -> Array:

@@ -113,23 +113,26 @@ class ReducedModel:
         return self._basis.rows
 
     def extend(self, block: Array) -> int:
+        new = orthonormal(self.comm, block, self.basis)
+        for start in range(0, len(new), 2 * AT_ONCE):
+            self._append(new[start : start + 2 * AT_ONCE])
+        return len(new)
+
+    def _append(self, new: Array) -> None:
         comm, operator, old = self.comm, self.operator, len(self.basis)
-        if not len(new := orthonormal(comm, block, self.basis)):
-            return 0
         self._basis.append(new)
         self.matrices = np.pad(self.matrices, ((0, 0), (0, len(new)), (0, len(new))))
         self.dual_products = np.pad(self.dual_products, ((0, 0), (0, 0), (0, len(new))))
-        for term, matrix, dual in zip(
-            operator.terms, self.matrices, self.dual_products, strict=True
-        ):
-            products = term.apply(new)
-            dual[:, old:] = pairs(comm, self.duals, products)
-            matrix[:, old:] = pairs(comm, self.basis, products.conj()).conj()
-            if old:
-                products = term.apply(new.conj(), transpose=True)
-                matrix[old:, :old] = pairs(comm, products, self.basis[:old])
+        # The products of all terms meet the basis together, since reading it takes the time.
+        shape = len(operator.terms), len(new), -1
+        products = operator.products(new).reshape(shape[0] * shape[1], new.shape[1])
+        self.dual_products[:, :, old:] = pairs(comm, products, self.duals).reshape(shape).mT
+        products = np.conjugate(products, out=products)
+        self.matrices[:, :, old:] = pairs(comm, products, self.basis).conj().reshape(shape).mT
+        if old:
+            products = operator.products(new.conj(), transpose=True).reshape(products.shape)
+            self.matrices[:, old:, :old] = pairs(comm, products, self.basis[:old]).reshape(shape)
         self.probed = np.hstack([self.probed, pairs(comm, self.probes, new)])
-        return len(new)
 
     def matrix(self, k: Array) -> Array:
         return np.tensordot(self.operator.laws(k), self.matrices, (0, 0))
@@ -142,12 +145,15 @@ class ReducedModel:
         rounds: int = MOST_ROUNDS,
         most: float = np.inf,
     ) -> Solution:
-        """The result's `error` shows where `rounds` of growth, or `most` vectors, fell short."""
+        """The result's `error` shows where `rounds` of growth, or `most` vectors, fell short.
+
+        With `most`, a basis that has won half of its digits by then may take as many rounds again.
+        """
         everywhere = np.arange(len(k))
         training = np.unique(np.argsort(k)[np.linspace(0, len(k) - 1, TRAINING).astype(int)])
         dual_loads = pairs(self.comm, loads.vectors, self.duals)
         projected = np.zeros((len(loads.vectors), 0), dtype=complex)
-        rows, largest = training, len(self.basis) + most
+        rows, largest, spare = training, len(self.basis) + most, 0
         while True:
             fresh = self.basis[projected.shape[1] :]
             projected = np.hstack([projected, pairs(self.comm, loads.vectors, fresh.conj())])
@@ -158,7 +164,14 @@ class ReducedModel:
                 errors *= loads.importance[rows, None]
             # Ranks must agree on every branch, whatever their rounding.
             worst = self.comm.bcast(_distinct_worst(errors, tolerance))
-            if worst and len(self.basis) < largest and (rounds := rounds - 1) >= 0:
+            is_near = most < np.inf and self.comm.bcast(np.abs(errors).max() ** 2 < tolerance)
+            if worst and len(self.basis) < largest and rounds > 0:
+                rounds, spare = rounds - 1, spare + 1
+            elif worst and is_near and spare > 0:
+                spare -= 1
+            else:
+                worst = []
+            if worst:
                 chosen = rows[worst]
                 residuals = weights[worst] @ loads.vectors
                 residuals -= self.operator.apply(k[chosen], coefficients[worst] @ self.basis)

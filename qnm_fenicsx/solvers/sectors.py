@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from qnm_fenicsx.solvers.blocks import Array, norms
+from qnm_fenicsx.solvers.blocks import Array, norms, pairs
 from qnm_fenicsx.solvers.operator import SplitOperator
 
 NOISE = 1e-9  # a smaller share of a load is the rounding of its mirror images
@@ -61,6 +61,10 @@ class Sectors:
 
     def driven(self, weights: Array, vectors: Array) -> list[int]:
         """The sectors that any of the loads `weights @ vectors` reaches."""
-        sizes = np.abs(weights) * norms(self.operator.comm, vectors)
-        reach = sizes @ self.shares(vectors) > NOISE * sizes.sum(axis=1, keepdims=True)
-        return self.operator.comm.bcast(np.flatnonzero(reach.any(axis=0)).tolist() or [0])
+        comm, squares = self.operator.comm, []
+        for sector in range(len(self)):
+            own = self.restrict(sector, vectors)
+            gram = pairs(comm, own, own.conj())
+            squares.append(np.sum((weights @ gram) * weights.conj(), axis=1).real)
+        reach = np.array(squares) > NOISE**2 * np.max(squares, axis=0)
+        return comm.bcast(np.flatnonzero(reach.any(axis=1)).tolist() or [0])
