@@ -45,6 +45,12 @@ def evaluate(integrand: Integrand, batch_axes: int, *arrays: Array) -> Array:
 
 
 @cache
+def unit_vectors(count: int) -> Array:
+    """One in each case along the middle of three batch axes."""
+    return np.eye(count)[:, None, :, None]
+
+
+@cache
 def _on_pairs(integrand: Integrand) -> Integrand:
     return lambda e, de, v, dv, *rest: integrand(WithCurl(e, de), WithCurl(v, dv), *rest)
 
@@ -77,6 +83,8 @@ def _apply(node: Expression, a: Any = None, b: Any = None) -> Any:
             return np.cross(a, b, axis=0)
         case classes.Inner():
             return np.einsum("i...,i...->...", a, np.conj(b))
+        case classes.Dot() if b is unit_vectors(len(b)) and a.ndim == b.ndim:
+            return a[:, :, 0].swapaxes(0, 1)
         case classes.Dot():
             left, right = (len(operand.ufl_shape) - 1 for operand in node.ufl_operands)
             first, second = "ab"[:left], "cd"[:right]

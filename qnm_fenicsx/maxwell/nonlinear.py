@@ -13,7 +13,7 @@ import numpy as np
 from ufl import conj, dot
 
 from qnm_fenicsx.errors import NEGLIGIBLE
-from qnm_fenicsx.fem.pointwise import Expression, Integrand, evaluate
+from qnm_fenicsx.fem.pointwise import Expression, Integrand, evaluate, unit_vectors
 from qnm_fenicsx.materials.base import Material
 from qnm_fenicsx.materials.coefficients import Coefficient
 from qnm_fenicsx.materials.tensors import Array
@@ -119,11 +119,12 @@ class Mixing:
 
     def kerr(self, k: Array, pump: Array, harmonic: Array) -> tuple[Array, Array]:
         """The Kerr forces alone, which absorb if their coefficients are lossy."""
-        down, up = (
-            self.material.self_kerr * self._polarisation(self_kerr, None, own)
-            + self.material.cross_kerr * self._polarisation(cross_kerr, None, own, other)
-            for own, other in ((pump, harmonic), (harmonic, pump))
-        )
+        down, up = np.zeros((2, *np.broadcast_shapes(pump.shape, harmonic.shape)), complex)
+        for force, own, other in ((down, pump, harmonic), (up, harmonic, pump)):
+            if self.material.self_kerr and own.any():
+                force += self.material.self_kerr * self._polarisation(self_kerr, None, own)
+            if self.material.cross_kerr and harmonic.any():
+                force += self.material.cross_kerr * self._polarisation(cross_kerr, None, own, other)
         strength = self.strength(k)[:, None, None]
         return strength * down, self.order**2 * strength * up
 
@@ -145,4 +146,4 @@ class Mixing:
         arrays = [field.transpose(1, 0, 2)[:, :, None] for field in fields]
         if tensor is not None:
             arrays.append(np.moveaxis(tensor, 0, -1)[..., None, None])
-        return evaluate(form, 3, np.eye(len(self.axes))[:, None, :, None], *arrays)
+        return evaluate(form, 3, unit_vectors(len(self.axes)), *arrays)

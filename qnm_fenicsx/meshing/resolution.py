@@ -25,6 +25,7 @@ DEFAULT_ACCURACY = {1: 1e-2, 2: 1e-3, 3: 2e-4, 4: 5e-6, 5: 5e-7}
 # Between two frequencies that the mesh is made for, ε or σ changes by about this share at most.
 LARGEST_CHANGE = 0.3
 DENSE = 513  # frequencies in a band at which that is looked for: enough for a line with Q = 500
+DATA_ACCURACY = 1e-4  # no measured index is known better
 LARGE_BODY = 4 * np.pi  # in radians: two wavelengths along a radius or a height
 CLEARANCE = 1e-3  # from an undamped resonance, relatively: no mesh resolves the waves at one
 
@@ -52,7 +53,7 @@ class Resolution:
     def _is_limited_by_data(self) -> bool:
         """Whether a large body of revolution is of a measured medium.
 
-        Its modes are many, and its data fix them less well than a mesh of one degree less does.
+        Its modes are many, and the usual mesh would fix them far better than its data do.
         """
         return self.is_section and any(
             self.travelling_wavenumber(medium) * np.ptp(shape.bounds, axis=0).max() > LARGE_BODY
@@ -64,6 +65,8 @@ class Resolution:
     def accuracy(self) -> float:
         if self.options.accuracy is not None:
             return self.options.accuracy
+        if self._is_limited_by_data and not self.options.degree:
+            return DATA_ACCURACY
         accuracy = DEFAULT_ACCURACY[min(self.degree, 5)]
         if self.degree < 5 or not self.has_plasmons:
             return accuracy

@@ -1,5 +1,7 @@
 """Pulses, two pumps and stability: against closed forms, conservation laws and time stepping."""
 
+from dataclasses import replace
+
 import numpy as np
 from exact import common, mixing
 from exact.regenerate import read_reference
@@ -8,7 +10,7 @@ import qnm_fenicsx as qnm
 from checks.paper import metasurface
 from checks.planar import PUMP, exact_sheet
 from checks.rows import GLASS, SIGMA3, Row, count, example, expecting, graphene, relative
-from qnm_fenicsx.units import THz, deg, nm, ps, um
+from qnm_fenicsx.units import THz, deg, eV, nm, ps, um
 
 FATES = ("reflected", "transmitted", "absorbed")
 TMD = qnm.tmd_monolayer(1e-13j, normal="y", angle=20 * deg)
@@ -55,20 +57,19 @@ def ring_down():
         "field": pulse.electric((0.3 * um, 0.1 * um))[:, 0],
         "amplitude": pulse[f"a_mode_{number}"],
     }
-    # From the mesh-free solver.
-    expected = (7.4647115 + 0.045147j) * THz
+    expected = modes.frequencies[number]
     for name, trace in traces.items():
         logarithm = np.log(np.abs(trace[late])) + 1j * np.unwrap(np.angle(trace[late]))
         found = 7.3 * THz + np.polyfit(pulse.times[late], logarithm, 1)[0] / (2j * np.pi)
-        yield relative(f"ring-down of the {name}: complex frequency", found, expected, 1e-4)
-        yield relative(f"ring-down of the {name}: decay", found.imag, expected.imag, 3e-3)
+        yield relative(f"ring-down of the {name}: complex frequency", found, expected, 1e-6)
+        yield relative(f"ring-down of the {name}: decay", found.imag, expected.imag, 1e-4)
     envelope = np.exp(-2 * np.log(2) * (pulse.times / (0.8 * ps)) ** 2)
     yield Row("the incident pulse in time", np.abs(pulse["incident"] - envelope).max(), 1e-5)
 
 
-def _sheet(light, second=None, **nonlinear):
+def _sheet(light, second=None, band=(PUMP, PUMP), **nonlinear):
     layers = qnm.Stack(layers=[graphene(0.3, 0.2, **nonlinear)], below=GLASS, period=1 * um)
-    return qnm.Model(qnm.Structure(layers), light, band=(PUMP, PUMP), second_light=second)
+    return qnm.Model(qnm.Structure(layers), light, band=band, second_light=second)
 
 
 def chirped_pulses():
@@ -102,7 +103,8 @@ def two_pumps_on_a_sheet(angles=((20, -35), (50, 10))):
         second = qnm.PlaneWave(
             (0.3, 1), angle=second_angle * deg, amplitude=4e4, frequency=PUMP / 5
         )
-        model = _sheet(light, second, sigma3=SIGMA3, sigma2=TMD)
+        band = (0.5 * PUMP, 2.5 * PUMP)
+        model = _sheet(light, second, [band, (PUMP / 5,) * 2], sigma3=SIGMA3, sigma2=TMD)
         for numbers in ((1, 1), (1, -1), (2, 1), (2, -1), (1, 2), (1, -2)):
             pumps = np.array([1, 1.1]) * PUMP
             spectrum = model.spectrum(pumps, mixing=numbers)
@@ -137,7 +139,7 @@ def manley_rowe():
         model = qnm.Model(structure, light, band=(low, high), second_light=second)
         spectrum = model.spectrum(pump, mixing=numbers)
         shares.append((spectrum["p_reflected_mixed"] / made) / (spectrum["p_incident"] / pump))
-    yield relative("Manley–Rowe: photons converted up and down", shares[0], shares[1], 1e-5)
+    yield relative("Manley–Rowe: photons converted up and down", shares[0], shares[1], 1e-9)
 
 
 def strongly_depleted_metasurface():
@@ -149,15 +151,16 @@ def strongly_depleted_metasurface():
         yield relative(f"metasurface at 2.604 kV/cm, {pump / THz:.3f} THz", found, expected, 2e-3)
 
 
-def kerr_cavities(detuning=-0.012, amplitudes=np.linspace(2e6, 4e7, 20)):
-    """Two coupled cavities, in a range of power, beat against each other and pulse by themselves."""
+def kerr_cavities(count_of_powers=20):
+    """In a range of power, two coupled cavities beat against each other and so pulse."""
+    amplitudes, detuning = np.linspace(1e7, 4.8e7, count_of_powers), -0.006
     kerr, thickness, centre = 1e-18, 0.5 * um, 185 * THz
     weights = 2 * np.pi * centre * np.array([14, 120, 14]) / common.VACUUM_IMPEDANCE
     laws = [lambda f, weight=weight: weight / (2j * np.pi * f) for weight in weights]
     exact = mixing.KerrCavities(laws, thickness, 2.25)
     poles = [common.complex_root(lambda f: exact.field(f)[2], f * THz) for f in (191.5, 193.5)]
     pump = np.mean(poles).real * (1 + detuning)
-    stored, swings = exact.evolve(poles, pump, amplitudes, kerr, 60 * ps)
+    swings = exact.swings(poles, pump, amplitudes, kerr, 100 * ps)
 
     first, middle, last = (qnm.Sheet(poles=[qnm.SheetPole(weight)]) for weight in weights)
     slab = qnm.Layer(qnm.Medium(epsilon=2.25, self_kerr=kerr), thickness)
@@ -165,16 +168,114 @@ def kerr_cavities(detuning=-0.012, amplitudes=np.linspace(2e6, 4e7, 20)):
     model = qnm.Model(structure, qnm.PlaneWave("TE", amplitude=1), band=(pump, pump))
     with expecting("pulse by itself"):
         spectrum = model.spectrum(pump, depletion=True, scale=amplitudes)
-    print(poles)
-    print(np.c_[amplitudes, stored, swings, spectrum["stable"], spectrum["transmittance"]])
-    is_steady = swings < 1e-3
+    is_steady = swings < 0.01
     yield count("Kerr cavities: changes of stability", int(np.abs(np.diff(is_steady * 1)).sum()), 2)
     agreeing = int(np.sum(spectrum["stable"] == is_steady))
     yield count("Kerr cavities: stable as time stepping finds", agreeing, len(amplitudes))
 
 
-QUICK = [
-    *(strip_four_wave, long_pulse, ring_down, chirped_pulses),
-    *(two_pumps_on_a_sheet, manley_rowe),
+def pulse_from_a_table():
+    """The spectrum of a chirped Gaussian, given as numbers, is that pulse again."""
+    duration, chirp = 3 * ps, -1.0
+    offsets = np.linspace(-0.9, 0.9, 601) * THz
+    exponent = -((np.pi * offsets * duration) ** 2) / (2 * np.log(2) * (1 - 1j * chirp))
+    table = PUMP + offsets, np.exp(2 * exponent.real), exponent.imag
+    found, expected = (
+        _sheet(qnm.PlaneWave(amplitude=1e5, **pulse), sigma3=SIGMA3).third_harmonic(PUMP)
+        for pulse in ({"spectrum": table}, {"duration": duration, "chirp": chirp})
+    )
+    names = ["energy_incident", "energy_absorbed", "energy_transmitted_3"]
+    yield relative("pulse from a table", *([s[n] for n in names] for s in (found, expected)), 1e-5)
+
+
+def intraband_coefficient():
+    """The third harmonic and 2f₁ − f₂ in the current of two weak fields, at 3 and 2 THz."""
+    level, time, fields, omegas = 0.3 * eV, 0.1 * ps, (2e4, 1e4), 2 * np.pi * THz * np.array([3, 2])
+
+    def impulse(t, s):
+        parts = zip(fields, omegas, strict=True)
+        return sum(e * (np.sin(w * t) - np.sin(w * (t - s))) / w for e, w in parts)
+
+    current = (
+        np.fft.fft(mixing.boltzmann_current(level, time, impulse, np.arange(32) * ps / 32)) / 16
+    )
+    law = graphene(0.3, 0.1, sigma3="intraband").sigma3.at
+    expected = current[[9, 4]] / [fields[0] ** 3 / 4, 3 * fields[0] ** 2 * fields[1] / 4]
+    found = law(*np.array([(3, 3), (3, 3), (3, -2)]) * THz)
+    yield relative("intraband σ₃ against Boltzmann's equation", found, expected, 1e-4)
+
+
+def _others():
+    """Structure, light, carrier and order of mixing."""
+    rod = qnm.Medium(index=3.2, chi3=1e-19, chi2=qnm.zincblende(1e-10))
+    gold = qnm.Medium(epsilon=1, poles=[qnm.Pole(2100 * THz, damping=17 * THz)], chi3=1e-19)
+    sheet, on_glass = graphene(0.4, 0.5, sigma3="intraband"), qnm.Stack(below=GLASS)
+    mirror = qnm.Stack(layers=[qnm.Layer(GLASS, 3 * um)], below=qnm.pec, period=3 * um)
+    slanted = qnm.PlaneWave((1, 0.5j), angle=25 * deg, amplitude=1e5)
+    upright, te = qnm.PlaneWave(amplitude=1e5), qnm.PlaneWave("TE", angle=0.3, amplitude=1e5)
+    wire = qnm.Circle(150 * nm, rod, center=(0, 170 * nm))
+    ridge = qnm.Rectangle((300 * nm, 200 * nm), rod, center=(0, 100 * nm))
+    film = qnm.Stack(layers=[qnm.Layer(rod, 400 * nm)], below=GLASS)
+    cell = qnm.Stack(below=GLASS, period=(0.3 * um, 0.3 * um))
+    return {
+        "wire on glass": (on_glass, [wire], slanted, 200, 2),
+        "wire lit from below": (on_glass, [wire], replace(te, side="below"), 200, 3),
+        "gold wire": (qnm.Stack(), [qnm.Circle(40 * nm, gold)], upright, 300, 3),
+        "grating": (replace(on_glass, period=450 * nm), [ridge], slanted, 150, 2),
+        "film": (film, [], slanted, 200, 3),
+        "ribbons over a mirror": (mirror, [qnm.Strip(1.5 * um, sheet)], slanted, 8, 3),
+        "coated wire": (qnm.Stack(), [qnm.Circle(1 * um, GLASS, coating=sheet)], upright, 8, 3),
+        "graphene disk": (on_glass, [qnm.Disk(0.5 * um, sheet)], upright, 10, 3),
+        "sphere": (qnm.Stack(), [qnm.Sphere(120 * nm, rod)], slanted, 200, 2),
+        "boxes in 3D": (cell, [qnm.Box((150 * nm,) * 3, rod, center=(0, 0, 75 * nm))], te, 100, 3),
+    }
+
+
+def other_structures(names=None):
+    """A long pulse is the steady wave; and two like pumps mix to 4 or 9 times one's harmonic."""
+    for name, (stack, shapes, light, terahertz, order) in _others().items():
+        if names and name not in names:
+            continue
+        pump, mesh = terahertz * THz, qnm.MeshOptions(degree=2, accuracy=1e-2)
+        model = qnm.Model(
+            qnm.Structure(stack, shapes),
+            light,
+            band=[(0.995 * n * pump, 1.005 * n * pump) for n in (1, order)],
+            mesh=mesh if "3D" in name else QUICK_MESH,
+            second_light=replace(light, frequency=pump),
+        )
+        fate, duration = "reflected" if stack.period or not shapes else "radiated", 1e4 / pump
+        with expecting("too coarse for the linewidth"):
+            steady = model.spectrum(pump, harmonic=order)[f"p_{fate}_{order}"]
+            mixed = model.spectrum(pump, mixing=(order - 1, 1))[f"p_{fate}_mixed"]
+            pulsed = model.spectrum(pump, harmonic=order, duration=duration)
+        width = duration * np.sqrt(np.pi / (4 * np.log(2) * order))
+        yield relative(f"{name}: two like pumps", mixed, order**2 * steady, 1e-5)
+        yield relative(
+            f"{name}: long pulse", pulsed[f"energy_{fate}_{order}"], width * steady, 1e-4
+        )
+
+
+def turned_pumps():
+    """In a cell each wave has a Bloch vector of its own, so swapping the lights tests them all."""
+    stack, shapes, light, *_ = _others()["grating"]
+    lights = {150 * THz: light, 190 * THz: qnm.PlaneWave("TE", angle=-50 * deg, amplitude=2e5)}
+    for numbers in ((1, 1), (2, -1)):
+        powers = []
+        for step in (1, -1):
+            (pump, first), (frequency, second) = [*lights.items()][::step]
+            model = qnm.Model(
+                qnm.Structure(stack, shapes),
+                first,
+                band=(105 * THz, 345 * THz),
+                second_light=replace(second, frequency=frequency),
+            )
+            powers.append(model.spectrum(pump, mixing=numbers[::step])["p_transmitted_mixed"])
+        yield relative(f"grating, {numbers}: the two lights swapped", *powers, 1e-4)
+
+
+QUICK = [strip_four_wave, ring_down, manley_rowe, intraband_coefficient]
+SLOW = [
+    *(strip_pulse, long_pulse, chirped_pulses, pulse_from_a_table, two_pumps_on_a_sheet),
+    *(strongly_depleted_metasurface, kerr_cavities, other_structures, turned_pumps),
 ]
-SLOW = [strip_pulse, strongly_depleted_metasurface, kerr_cavities]

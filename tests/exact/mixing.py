@@ -88,7 +88,7 @@ class KerrCavities:
         self.sigmas, self.thickness, self.index = sigmas, thickness, refractive_index(epsilon)
 
     def field(self, frequency, count=48):
-        """For a unit transmitted wave: E at Gauss's points, weights, the incident E, and the top's."""
+        """If a unit wave leaves: E at Gauss's points, weights, the incident E, and the top's."""
         nodes, weights = np.polynomial.legendre.leggauss(count)
         k, impedance = self.index * vacuum_wavenumber(frequency), VACUUM_IMPEDANCE / self.index
         electric, magnetic, fields = 1.0, 1 / VACUUM_IMPEDANCE + self.sigmas[-1](frequency), []
@@ -120,11 +120,10 @@ class KerrCavities:
             fields.append(field / np.sqrt(norm))
         return np.array(fields)
 
-    def evolve(self, poles, frequency, amplitudes, kerr, dwell):
-        """|E|² summed over the slabs, at the end of a stay of `dwell` at each amplitude in turn.
+    def swings(self, poles, frequency, amplitudes, kerr, dwell):
+        """How much ∫ |E|² still varies at the end of a stay of `dwell` at each amplitude in turn.
 
         da/dt = j [(ωₘ − ω) a − ω ∫ Eₘ P], with P = ¾ ε₀ χ |E|² E and E = E_linear + Σ aₘ Eₘ.
-        Returns the mean and the swing of that sum over the last tenth of each stay.
         """
         modes, (field, weights, incident, _) = self.modes(poles), self.field(frequency)
         omega, detunings = 2 * np.pi * frequency, 2 * np.pi * (np.array(poles) - frequency)
@@ -143,9 +142,9 @@ class KerrCavities:
 
             times = np.linspace(0.9, 1, 400) * dwell
             path = integrate.solve_ivp(
-                slope, (0, dwell), a, "DOP853", times, rtol=1e-7, atol=1e-9 * size
+                slope, (0, dwell), a, "DOP853", times, first_step=1e-15, rtol=1e-7, atol=1e-9 * size
             ).y.T
             stored = np.abs(whole(dwell, path)) ** 2 @ weights
             a = path[-1] * (1 + 1e-3)
-            results.append((stored.mean(), np.ptp(stored) / stored.mean()))
-        return np.transpose(results)
+            results.append(np.ptp(stored) / stored.mean())
+        return np.array(results)
