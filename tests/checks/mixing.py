@@ -259,7 +259,7 @@ def other_structures(names=None):
 def turned_pumps():
     """In a cell each wave has a Bloch vector of its own, so swapping the lights tests them all."""
     stack, shapes, light, *_ = _others()["grating"]
-    lights = {150 * THz: light, 190 * THz: qnm.PlaneWave("TE", angle=-50 * deg, amplitude=2e5)}
+    lights = {150 * THz: light, 190 * THz: qnm.PlaneWave("TE", angle=10 * deg, amplitude=2e5)}
     for numbers in ((1, 1), (2, -1)):
         powers = []
         for step in (1, -1):
@@ -267,7 +267,7 @@ def turned_pumps():
             model = qnm.Model(
                 qnm.Structure(stack, shapes),
                 first,
-                band=(105 * THz, 345 * THz),
+                band=(pump, pump),
                 second_light=replace(second, frequency=frequency),
             )
             powers.append(model.spectrum(pump, mixing=numbers[::step])["p_transmitted_mixed"])
