@@ -33,7 +33,17 @@ nav:
   - install.md
   - Tutorial: [tutorial/modes.md, tutorial/harmonic.md, tutorial/metasurface.md]
   - gallery.md
-  - How to: [band.md, accuracy.md, checks.md, geometry.md, materials.md, cluster.md, comsol.md]
+  - How to:
+      - band.md
+      - quantities.md
+      - pulses.md
+      - accuracy.md
+      - checks.md
+      - geometry.md
+      - revolution.md
+      - materials.md
+      - cluster.md
+      - comsol.md
   - Method: [theory.md, formulation.md, validation.md, performance.md]
   - Reference: [conventions.md, api.md, reference.md, case-files.md, keys.md, files.md]
   - contributing.md

@@ -23,7 +23,7 @@ import numpy as np
 ROOT, BIN = Path(__file__).parents[1], Path(sys.executable).parent
 sys.path.insert(0, str(ROOT / "tests"))
 
-from exact import common, quasistatic  # noqa: E402
+from exact.disk import small_disk_modes  # noqa: E402
 from exact.regenerate import read_reference  # noqa: E402
 
 # Reports the peak memory of each rank, which the launcher's own figure would not sum.
@@ -73,7 +73,6 @@ def median(runs: Sequence[Run]) -> Run:
 def ours(
     case: str, *flags: str, ranks: int = 1, edit: tuple[str, str] = ("", ""), runs: int = 5
 ) -> Run:
-    runs = 1 if case == "disk" else runs
     own = ROOT / "benchmarks" / "cases" / f"{case}.toml"
     text = (own if own.exists() else files("qnm_fenicsx") / "examples" / f"{case}.toml").read_text()
     with tempfile.TemporaryDirectory() as folder:
@@ -95,7 +94,7 @@ def error_of(case: str, run: Run) -> str:
     table = run.tables["modes"]
     table = table[table["kind"] == "qnm"]
     if case == "disk":
-        exact = np.repeat(quasistatic.disk_modes(20e-9, common.graphene(0.4, 1e-12)), 2)
+        exact = small_disk_modes()
     else:
         listed = read_reference(f"{case}.modes.csv")
         exact = listed["re_frequency_hz"] + 1j * listed["im_frequency_hz"]
@@ -109,7 +108,6 @@ def against_peer(only: str = "") -> None:
         ("metasurface", 1),
         ("strip-modes", 1),
         ("disk", 1),
-        ("disk", 2),
     ):
         if only not in ("", case):
             continue
@@ -129,7 +127,7 @@ def against_peer(only: str = "") -> None:
 
 
 def over_ranks() -> None:
-    for case, turns in (("strip-modes", 7), ("disk", 1)):
+    for case, turns in (("strip-modes", 7), ("disk-on-glass", 3)):
         path = str(files("qnm_fenicsx") / "examples" / f"{case}.toml")
         # In turns, since the machine's speed drifts by more than the effect.
         whole = [
@@ -176,6 +174,21 @@ def sweep() -> None:
     print(f"map of 30 angles: 1 rank {one}, 2 ranks {two}: {one.seconds / two.seconds:.2f} times")
 
 
+def round_bodies() -> None:
+    run = ours("disk-on-glass", runs=3)
+    print(f"disk on glass {run}  error: {error_of('disk-on-glass', run)}")
+    for name, edit in (("with", ("", "")), ("without", ("multipoles = true", ""))):
+        print(f"silicon disk, {name} multipoles {ours('silicon-disk', edit=edit, runs=1)}")
+
+
+def pulses() -> None:
+    script = str(ROOT / "benchmarks" / "pulses.py")
+    turns = [[measure([script, light]) for light in ("steady", "pulsed")] for _ in range(3)]
+    steady, pulsed = map(median, zip(*turns, strict=True))
+    ratio = pulsed.seconds / steady.seconds
+    print(f"strip: steady {steady}, 20 carriers by 20 durations {pulsed}: {ratio:.1f} times")
+
+
 def eigensolvers() -> None:
     subprocess.run([sys.executable, ROOT / "benchmarks" / "eigensolvers.py"], check=True)
 
@@ -187,6 +200,8 @@ PARTS = {
     "methods": over_methods,
     "scaling": scaling,
     "sweep": sweep,
+    "round": round_bodies,
+    "pulses": pulses,
     "eigensolvers": eigensolvers,
 }
 

@@ -17,6 +17,7 @@ TABLES = {
     **{f'[[shapes]] of type "{name}"': schema for name, (schema, _) in structure.SHAPES.items()},
     "[geometry]": structure.GeometryTable,
     "[light]": study.LightTable,
+    "[second_light]": study.SecondLightTable,
     "[dipole]": study.DipoleTable,
     "[modes]": study.ModesTable,
     "[spectrum]": study.SpectrumTable,

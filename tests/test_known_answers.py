@@ -3,7 +3,7 @@
 from functools import partial
 
 import pytest
-from checks import bodies, design, estimates, paper, planar, published, solids
+from checks import bodies, design, estimates, mixing, paper, planar, published, revolution, solids
 from checks.rows import expecting
 
 import qnm_fenicsx as qnm
@@ -26,7 +26,8 @@ CHECKS = [
     partial(design.depletion, scales=(1, 3), angle=0.0),
     partial(design.derivatives, ["fermi_level", "width"]),
     design.critical_coupling,
-    *published.QUICK,
+    *(*published.QUICK, *revolution.QUICK, *mixing.QUICK),
+    partial(mixing.two_pumps_on_a_sheet, [(50, 10)], [(1, -1), (2, -1)]),
     partial(solids.pec_cube, COARSE, 1e-2),
     partial(solids.drude_sphere, COARSE, 2e-2, top=1000),
     partial(solids.coated_sphere, qnm.MeshOptions(degree=2, accuracy=4e-3), (2e-2, 0.25)),

@@ -97,7 +97,9 @@ def chirped_pulses():
         yield relative(f"chirped pulse on a sheet with {name}", found, expected, tolerance)
 
 
-def two_pumps_on_a_sheet(angles=((20, -35), (50, 10))):
+def two_pumps_on_a_sheet(
+    angles=((20, -35), (50, 10)), processes=((1, 1), (1, -1), (2, 1), (2, -1), (1, 2), (1, -2))
+):
     for first_angle, second_angle in angles:
         light = qnm.PlaneWave((1, 0.4j), angle=first_angle * deg, amplitude=1e5)
         second = qnm.PlaneWave(
@@ -105,7 +107,7 @@ def two_pumps_on_a_sheet(angles=((20, -35), (50, 10))):
         )
         band = (0.5 * PUMP, 2.5 * PUMP)
         model = _sheet(light, second, [band, (PUMP / 5,) * 2], sigma3=SIGMA3, sigma2=TMD)
-        for numbers in ((1, 1), (1, -1), (2, 1), (2, -1), (1, 2), (1, -2)):
+        for numbers in processes:
             pumps = np.array([1, 1.1]) * PUMP
             spectrum = model.spectrum(pumps, mixing=numbers)
             found = np.transpose([spectrum[f"p_{fate}_mixed"] / um for fate in FATES])

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from exact import common, disk, quasistatic, sphere
+from exact import common, disk, sphere
 from exact.regenerate import read_reference
 
 import qnm_fenicsx as qnm
@@ -34,18 +34,10 @@ def disk_on_glass():
     )
 
 
-def retarded_disk():
-    sigma = common.graphene(0.4, 1e-12)
-    guesses = quasistatic.disk_modes(20 * nm, sigma)
-    return np.repeat(
-        [disk.Disk(20 * nm, sigma).mode(m, f) for m, f in enumerate(guesses, start=1)], 2
-    )
-
-
 def small_disk():
     modes = example("disk").model().modes().physical
     yield relative(
-        "small disk: 4 modes, with retardation", modes.frequencies, retarded_disk(), 2e-6
+        "small disk: 4 modes, with retardation", modes.frequencies, disk.small_disk_modes(), 2e-6
     )
 
 

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, special
 
-from .common import complex_root, vacuum_wavenumber, value_at
+from .common import complex_root, graphene, vacuum_wavenumber, value_at
+from .quasistatic import disk_modes
 from .stack import VACUUM, Stack
 
 FARTHEST = 600  # q up to which what retardation adds is integrated
@@ -76,3 +77,10 @@ class Disk:
         ):
             matrix += shares * ((transforms * kernel * q * dq) @ transforms.T)
         return mass + value_at(self.sigma, frequency) * matrix, mass
+
+
+def small_disk_modes():
+    """Those of disk.toml, each twice, with retardation."""
+    sigma = graphene(0.4, 1e-12)
+    guesses = enumerate(disk_modes(20e-9, sigma), start=1)
+    return np.repeat([Disk(20e-9, sigma).mode(m, guess) for m, guess in guesses], 2)

@@ -1,5 +1,6 @@
 """Stored modes. reference/modes-version-1.h5 must open in every later release."""
 
+import lzma
 import shutil
 from dataclasses import replace
 from importlib.resources import files
@@ -9,11 +10,12 @@ import h5py
 import numpy as np
 import pytest
 from checks.rows import GLASS, graphene
+from exact import sphere
 from launch import python_on
 
 import qnm_fenicsx as qnm
 from qnm_fenicsx.solvers import eigen
-from qnm_fenicsx.units import THz, deg, um
+from qnm_fenicsx.units import THz, deg, nm, um
 
 VERSION_1 = Path(__file__).parents[1] / "reference" / "modes-version-1.h5"
 
@@ -46,6 +48,22 @@ def test_version_1_opens_whole_and_needs_no_eigensolve(monkeypatch):
     assert spectrum["share_remainder"][1] < 0.5
 
 
+@pytest.mark.filterwarnings("ignore:the mesh")
+@pytest.mark.parametrize(("name", "error"), [("3.h5", 2e-3), ("1-sphere.h5.xz", 3e-2)])
+def test_a_round_body_opens_on_the_mesh_that_it_was_stored_with(name, error, tmp_path, monkeypatch):
+    data = VERSION_1.with_name(f"modes-version-{name}").read_bytes()
+    (tmp_path / "modes.h5").write_bytes(lzma.decompress(data) if name.endswith("xz") else data)
+    monkeypatch.delattr(eigen, "search")
+    structure = qnm.Structure(qnm.Stack(), [qnm.Sphere(100 * nm, qnm.Medium(index=5))])
+    model = qnm.Model(structure, qnm.PlaneWave(), band=(250 * THz, 330 * THz))
+    modes, exact = model.load_modes(tmp_path / "modes.h5"), sphere.Sphere(100 * nm, 25.0)
+    assert ("azimuthal_order" in modes.columns) == (name == "3.h5")
+    assert modes.frequencies == pytest.approx([291.1 * THz + 5.4j * THz] * 3, rel=error)
+    assert modes.overlaps() == pytest.approx(np.eye(3), abs=1e-9)
+    found = model.spectrum(260 * THz, method="full-wave")["cross_section_scattered"]
+    assert found == pytest.approx(exact.cross_sections(260 * THz)[1], rel=20 * error, abs=0)
+
+
 def test_extra_columns_survive(tmp_path):
     modes = qnm.split_q(small_model().modes())
     modes.save(tmp_path / "modes.h5")
@@ -74,8 +92,8 @@ def test_a_changed_byte_in_a_field_is_noticed(tmp_path):
 
 def test_a_newer_file_asks_for_an_upgrade(tmp_path):
     with h5py.File(shutil.copy(VERSION_1, tmp_path / "new.h5"), "r+") as file:
-        file.attrs["version"] = 3
-    with pytest.raises(qnm.InputError, match=r"version 3, newer.*Upgrade"):
+        file.attrs["version"] = 4
+    with pytest.raises(qnm.InputError, match=r"version 4, newer.*Upgrade"):
         small_model().load_modes(tmp_path / "new.h5")
 
 
