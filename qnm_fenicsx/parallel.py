@@ -1,5 +1,6 @@
 """The one way of failing, of warning, and of forming groups under MPI."""
 
+import contextlib
 import math
 import time
 import traceback
@@ -89,8 +90,8 @@ def warn(comm: MPI.Comm, message: str | AccuracyWarning) -> None:
     # A filter may turn the warning into an error, which then has to reach every rank.
     with together(comm):
         if comm.rank == 0:
-            package = str(Path(__file__).parent)
-            warnings.warn(message, AccuracyWarning, stacklevel=2, skip_file_prefixes=(package,))
+            skipped = str(Path(__file__).parent), contextlib.__file__
+            warnings.warn(message, AccuracyWarning, stacklevel=2, skip_file_prefixes=skipped)
 
 
 def _free_splits(comm: MPI.Comm, key: int, splits: dict[int, MPI.Comm]) -> None:

@@ -85,7 +85,7 @@ def run(comm: MPI.Comm, arguments: Namespace) -> None:
         summaries = [*map(_summary, solved.values()), *(f"Note: {note}.\n" for note in notes)]
         figures = {}
         if not arguments.no_plots:
-            figures = {f"{name}.png": result.plot() for name, result in solved.items()}
+            figures = {f"{name}.png": _figure(name, result) for name, result in solved.items()}
 
     def write() -> None:
         files = {name: results.as_csv(columns) for name, columns in tables.items()}
@@ -98,6 +98,12 @@ def run(comm: MPI.Comm, arguments: Namespace) -> None:
 
     on_root(comm, write)
     _say(comm, *summaries, _done(start, folder, (*tables, *figures)))
+
+
+def _figure(name: str, result: Any) -> Any:
+    from qnm_fenicsx.plotting.curves import published_names
+
+    return result.plot(*published_names(result) if name == "spectrum" else ())
 
 
 def _open(comm: MPI.Comm, arguments: Namespace) -> tuple[Case, Any]:

@@ -84,7 +84,7 @@ def plot_modes(frequencies: Array, kinds: Array, ax: Any = None, axis: str = "TH
 def plot_spectrum(spectrum: Spectrum, names: Sequence[str] = (), ax: Any = None) -> Figure:
     """A panel for each frequency and unit. Given `ax`, by default only the pump's powers."""
     panels: dict[tuple[int, str], list[str]] = {}
-    for name in names or _default_names(spectrum, as_shares=ax is None):
+    for name in names or _default_names(spectrum):
         # An unknown name raises here, with the nearest ones.
         if np.iscomplexobj(spectrum[name]):
             raise InputError(f"{name} is complex: plot re_{name}, im_{name} or phase_{name}")
@@ -131,22 +131,26 @@ def _stacked(figure: Figure, count: int) -> Array:
     return figure.subplots(count, squeeze=False)[:, 0]
 
 
-def _default_names(spectrum: Spectrum, as_shares: bool) -> list[str]:
-    suffixes, start = (
-        ("", "_2", "_3", "_mixed"),
+def _default_names(spectrum: Spectrum) -> list[str]:
+    start, suffixes = (
         "p" if "p_absorbed" in spectrum.columns else "energy",
+        ("", "_2", "_3", "_mixed"),
     )
     names = [f"{start}_{fate}{suffix}" for suffix in suffixes for fate in (*FATES, *MULTIPOLES)]
-    if as_shares and "re_r_tm" in spectrum.columns and not _swept(spectrum):
-        strongest = (
-            max(f"{side}_te", f"{side}_tm", key=lambda n: np.nansum(np.abs(spectrum[n])))
-            for side in "rt"
-        )
-        phases = [f"phase_{name}" for name in strongest if spectrum[name].any()]
-        harmonics = [name for name in names if _harmonic_of(name) > 1 and name in spectrum.columns]
-        return [name for name in (*SHARES, *phases, *harmonics) if spectrum[name].any()]
     names = [name for name in ("purcell", *names) if name in spectrum.columns]
     return [name for name in names if spectrum[name].any()] or names
+
+
+def published_names(spectrum: Spectrum) -> list[str]:
+    """The default columns, but with a periodic cell's shares and phases for its pump's powers."""
+    if "reflectance" not in spectrum.columns:
+        return _default_names(spectrum)
+    names = [*SHARES]
+    for side in "rt" if "re_r_tm" in spectrum.columns else ():
+        own = max(f"{side}_te", f"{side}_tm", key=lambda n: np.nansum(np.abs(spectrum[n])))
+        names.append(f"phase_{own}")
+    names += [name for name in _default_names(spectrum) if _harmonic_of(name) > 1]
+    return [name for name in names if spectrum[name].any()]
 
 
 def _harmonic_of(name: str) -> int:

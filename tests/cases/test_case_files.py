@@ -148,7 +148,7 @@ def test_the_limit_on_points_has_an_override(read):
     ],
 )
 def test_each_argument_has_its_key(table, target):
-    arguments = {field.name for field in fields(target) if field.init} - {"name"}
+    arguments = {field.name for field in fields(target) if field.init} - {"name", "frequency"}
     others = {"model", "type", "estimate_error", "tolerance", "carrier_density", "mobility"}
     assert set(table.readers) - others == arguments
 

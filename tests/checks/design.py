@@ -2,17 +2,18 @@
 
 import qnm_fenicsx as qnm
 from checks.paper import metasurface
-from checks.rows import GLASS, Row, balance, graphene, relative
+from checks.rows import GLASS, Row, balance, expecting, graphene, relative
 from qnm_fenicsx.units import THz, deg, nm, um
 
 
 def depletion(scales=(1, 3, 10), angle=20 * deg):
     pump = 7.4696 * THz
     model = metasurface(angle=angle, band=[(pump, pump), (3 * pump, 3 * pump)])
-    modal, direct = (
-        model.third_harmonic(pump, depletion=True, scale=[0.01, *scales], method=method)
-        for method in ("modal", "full-wave")
-    )
+    with expecting("pulse by itself"):
+        modal, direct = (
+            model.third_harmonic(pump, depletion=True, scale=[0.01, *scales], method=method)
+            for method in ("modal", "full-wave")
+        )
     name = f"depleted metasurface at {', '.join(map(str, scales))} times its field"
     yield balance(name, modal, 1e-3, suffixes=("", "_3"))
     keys = ("p_absorbed", "p_reflected", "p_absorbed_3", "p_reflected_3")

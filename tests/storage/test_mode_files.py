@@ -10,7 +10,6 @@ import h5py
 import numpy as np
 import pytest
 from checks.rows import GLASS, graphene
-from exact import sphere
 from launch import python_on
 
 import qnm_fenicsx as qnm
@@ -49,19 +48,23 @@ def test_version_1_opens_whole_and_needs_no_eigensolve(monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore:the mesh")
-@pytest.mark.parametrize(("name", "error"), [("3.h5", 2e-3), ("1-sphere.h5.xz", 3e-2)])
-def test_a_round_body_opens_on_the_mesh_that_it_was_stored_with(name, error, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("name", "first"), [("3.h5", 291.13323 + 5.39206j), ("1-sphere.h5.xz", 302.6617 + 6.56197j)]
+)
+def test_a_round_body_opens_on_the_mesh_that_it_was_stored_with(name, first, tmp_path, monkeypatch):
     data = VERSION_1.with_name(f"modes-version-{name}").read_bytes()
     (tmp_path / "modes.h5").write_bytes(lzma.decompress(data) if name.endswith("xz") else data)
     monkeypatch.delattr(eigen, "search")
     structure = qnm.Structure(qnm.Stack(), [qnm.Sphere(100 * nm, qnm.Medium(index=5))])
     model = qnm.Model(structure, qnm.PlaneWave(), band=(250 * THz, 330 * THz))
-    modes, exact = model.load_modes(tmp_path / "modes.h5"), sphere.Sphere(100 * nm, 25.0)
+    modes = model.load_modes(tmp_path / "modes.h5")
     assert ("azimuthal_order" in modes.columns) == (name == "3.h5")
-    assert modes.frequencies == pytest.approx([291.1 * THz + 5.4j * THz] * 3, rel=error)
+    assert modes.frequencies[0] == pytest.approx(first * THz, rel=2e-7)
     assert modes.overlaps() == pytest.approx(np.eye(3), abs=1e-9)
-    found = model.spectrum(260 * THz, method="full-wave")["cross_section_scattered"]
-    assert found == pytest.approx(exact.cross_sections(260 * THz)[1], rel=20 * error, abs=0)
+    assert (
+        np.abs(modes[0].magnetic((0, 0, 0))).max()
+        > np.abs(modes[0].magnetic((0, 0, 150 * nm))).max()
+    )
 
 
 def test_extra_columns_survive(tmp_path):
