@@ -168,7 +168,7 @@ class Exterior:
         guided.travel(self.margin)
         guided = guided[guided.weight > self.tolerance**2]
         # Near a cutoff, the frequencies between those that were tried have yet slower waves.
-        spacing = max(np.diff(np.log(band)).max() for band in resolution.by_band)
+        spacing = max(np.diff(np.log(band)).max(initial=0) for band in resolution.by_band)
         indices = np.abs(np.append(travelling[travelling != 0], guided.normal))
         fastest = max(map(resolution.travelling_wavenumber, clear), default=resolution.k0.max())
         if (

@@ -59,6 +59,10 @@ def plot_zeros(name: str, zeros: Array, poles: Array, ax: Any = None) -> Figure:
     for roots, marker, label in ((poles, "xC3", "poles"), (zeros, "oC0", f"zeros of {name}")):
         ax.plot(roots.real / THz, roots.imag / THz, marker, fillstyle="none", label=label)
     ax.set(xlabel="Re f (THz)", ylabel="Im f (THz)")
+    # Roots at one real part would leave nothing but rounding along that axis.
+    reach = max(np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())) / 2
+    ax.set_xlim(np.mean(ax.get_xlim()) + np.array([-reach, reach]))
     ax.ticklabel_format(axis="x", useOffset=False)
+    ax.locator_params(axis="x", nbins=5)
     ax.legend()
     return figure_of(ax)

@@ -17,7 +17,13 @@ from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.background import LayeredWave, is_layered
 from qnm_fenicsx.modal.waves import Wave
 from qnm_fenicsx.response.orders import POLARIZATIONS
-from qnm_fenicsx.response.radiators import box_round, clear_index, power_per_angle, radiators
+from qnm_fenicsx.response.radiators import (
+    box_round,
+    clear_index,
+    on_grid,
+    power_per_angle,
+    radiators,
+)
 from qnm_fenicsx.solvers.blocks import summed
 
 PAIRS_AT_ONCE = 300_000  # of directions and points, to stay in the cache
@@ -45,7 +51,14 @@ class FarField:
             if material is not pec and not is_layered(material, self.axis):  # type: ignore[arg-type]
                 raise InputError("a far field needs a stack that is isotropic in its plane")
         self.indices = {side: clear_index(problem, getattr(stack, side), self.k) for side in SIDES}
-        self.radiators = list(radiators(wave, slice(1)))
+        # In a clear half-space, no wave from afar changes faster than one in the denser of the two.
+        ends = {0: "above", len(stack.media) - 1: "below"}
+        clear = [level for level, side in ends.items() if self.indices[side] is not None]
+        densest = max((index[0] for index in self.indices.values() if index is not None), default=1)
+        self.radiators = [
+            on_grid(own, densest * self.k[0]) if own.level in clear else own
+            for own in radiators(wave, slice(1))
+        ]
 
     def pattern(self, directions: Array) -> Array:
         """Along unit vectors shaped (..., 3)."""

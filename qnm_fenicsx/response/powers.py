@@ -4,18 +4,15 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from qnm_fenicsx.materials.base import Material
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.sources import QuadratureRegion
 from qnm_fenicsx.modal.projector import Projector
 from qnm_fenicsx.modal.waves import Wave, transformed
+from qnm_fenicsx.response.chebyshev import chebyshev_nodes, node_count
 from qnm_fenicsx.solvers.blocks import summed
 from qnm_fenicsx.units import IMPEDANCE
-
-# Chebyshev's series of exp(jqy) falls to rounding within so many terms.
-NODES_PER_RADIAN, SPARE_NODES = 0.7, 18
 
 
 def watts(wave: Wave, dissipation: Array) -> Array:
@@ -72,13 +69,13 @@ def _background_by_height(wave: Wave, region: QuadratureRegion) -> tuple[Array, 
     low, high = np.min(ends, axis=0)[0], np.max(ends, axis=0)[1]
     if not low < high:
         return None
-    count = int(incident.largest_wavenumber(level) * (high - low) * NODES_PER_RADIAN) + SPARE_NODES
-    if count > len(wave.k) / 2:
+    if (
+        node_count((wavenumber := incident.largest_wavenumber(level)) * (high - low))
+        > len(wave.k) / 2
+    ):
         return None
-    nodes = chebpts1(count)
-    points = np.outer(low + (nodes + 1) / 2 * (high - low), np.eye(3)[axis])
-    polynomials = chebvander(2 * (heights - low) / (high - low) - 1, count - 1)
-    cardinals = np.linalg.solve(chebvander(nodes, count - 1).T, polynomials.T)
+    nodes, cardinals = chebyshev_nodes(heights, wavenumber, (low, high))
+    points = np.outer(nodes, np.eye(3)[axis])
     return incident.envelope(points, level, carrier, slice(None), sampler.components), cardinals
 
 

@@ -1,6 +1,7 @@
 """The forces that radiate a single scatterer's field, as weighted points of the whole structure."""
 
 from collections.abc import Iterable, Iterator
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.conductors import Cutoff
 from qnm_fenicsx.maxwell.problem import Problem
 from qnm_fenicsx.modal.waves import Wave
+from qnm_fenicsx.response.chebyshev import chebyshev_nodes, node_count
 from qnm_fenicsx.units import IMPEDANCE
 
 
@@ -52,6 +54,22 @@ def radiators(wave: Wave, rows: slice) -> Iterator[Radiator]:
         for flips, signs in mirror_images(problem.grid.mirrors):
             own = signs[sampler.components, None]
             yield Radiator(sampler.points * flips, level, sampler.components, own * force)
+
+
+def on_grid(radiator: Radiator, wavenumber: float) -> Radiator:
+    """The same to all waves up to that wavenumber, on Chebyshev nodes if those are fewer."""
+    points, (rows, components, count) = radiator.points, radiator.forces.shape
+    if not count or 2 * prod(map(node_count, wavenumber * np.ptp(points, axis=0))) > count:
+        return radiator
+    axes = [chebyshev_nodes(along, wavenumber) for along in points.T]
+    x, y, z = (cardinals for _, cardinals in axes)
+    forces = radiator.forces.reshape(-1, count)
+    moments = [((forces * own)[:, None] * y).reshape(-1, count) @ z.T for own in x]
+    moments_by_force = np.reshape(moments, (len(x), len(forces), -1)).swapaxes(0, 1)
+    grid = np.stack(np.meshgrid(*(nodes for nodes, _ in axes), indexing="ij"), axis=-1)
+    return radiator._replace(
+        points=grid.reshape(-1, 3), forces=moments_by_force.reshape(rows, components, -1)
+    )
 
 
 def box_round(problem: Problem, found: Iterable[Radiator]) -> Array:
