@@ -66,7 +66,9 @@ class Factor:
             matrix, self._kept = operator.assemble(operator.laws(shift)), free
         else:
             if self.condensation is None or (self.condensation.laws != operator.laws(shift)).any():
-                self.condensation = Condensation(operator, shift, operator.interiors)
+                self.condensation = Condensation(
+                    operator, shift, operator.interiors, self.condensation
+                )
             matrix, self._kept = self.condensation.matrix.copy(), free[self.condensation.skeleton]
         self._take(matrix)
         # In parallel, PETSc frees what Python has dropped only when all ranks ask together.
