@@ -138,7 +138,9 @@ class Assembler:
         is_everywhere = space.comm.allreduce(bool(domain.where.all()), min)
         gather = self._gather_all if is_everywhere else self._gather(cells)
         fixed = self.walls[(self.walls < space.local_size) & fixes_walls]
-        return CellwiseProduct(gather, table, weights, fixed)
+        # In 3D, the matrices of high degrees take longer to assemble than to factorise.
+        stands_alone = space.cells.dimension == 3 and space.interiors is not None
+        return CellwiseProduct(gather, table, weights, fixed, stands_alone)
 
     def _local_matrices(
         self, integrand: Integrand, coefficients: list[Any], cells: Array, degree: int

@@ -21,7 +21,8 @@ from qnm_fenicsx.units import SPEED_OF_LIGHT
 # The phase k h of a cell, over the degree squared, below which rounding erases its k² term.
 SMALLEST_PHASE = {2: 1e-6, 3: 1e-5}
 SLIVER = 1e-3  # thickness² over section, below which a cell's width sets that phase
-CONDENSED_SHARE = 0.25  # of a cell's unknowns that must lie inside it, for condensing them to pay
+# Of a cell's unknowns, the share that must lie inside it for condensing them to pay.
+CONDENSED_SHARE = {2: 0.25, 3: 0.05}
 
 
 def elements_of(kind: str, degree: int) -> list[Any]:
@@ -106,7 +107,7 @@ class Space:
             for start, element in zip(starts, self.elements, strict=False)
             for i in element.entity_dofs[-1][0]
         ]
-        if len(own) < CONDENSED_SHARE * self.per_cell:
+        if len(own) < CONDENSED_SHARE[self.cells.dimension] * self.per_cell:
             return None
         return np.sort(self.functions.dofmap.list[: len(self.cells), own], axis=1)
 

@@ -33,7 +33,7 @@ class RankGroups:
     @cached_property
     def _layout(self) -> list[tuple[int, tuple[int, int], tuple[int, int]]]:
         """Each rank's group, and its rows in the shared operator and in the group's."""
-        rows = (side.terms[0].matrix.getOwnershipRange() for side in (self.shared, self.operator))
+        rows = (side.rows for side in (self.shared, self.operator))
         return self.comm.allgather((self.own, *rows))
 
     def send(self, block: Array, group: int) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from itertools import compress
 from typing import Any
 
@@ -30,6 +30,10 @@ class Term:
     def matrix(self) -> Any:
         return self.assemble()
 
+    @property
+    def is_matrix_free(self) -> bool:
+        return self.cellwise is not None and self.cellwise.stands_alone
+
     def near(self, k: float) -> "Term":
         return self.with_law(self.law.near(k))
 
@@ -49,7 +53,17 @@ class Term:
     @cached_property
     def support(self) -> Array:
         """This rank's unknowns on which the matrix acts."""
-        return np.flatnonzero(np.diff(self.entries[0]))
+        return np.flatnonzero(self.diagonal if self.is_matrix_free else np.diff(self.entries[0]))
+
+    @property
+    def diagonal(self) -> Array:
+        """The size of its entries."""
+        if self.cellwise and self.is_matrix_free:
+            return self.cellwise.diagonal
+        vector = self.matrix.getDiagonal()
+        sizes = np.abs(vector.array_r)
+        vector.destroy()
+        return sizes
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,26 +151,28 @@ class SplitOperator:
     @cached_property
     def diagonals(self) -> Array:
         """The size of each term's diagonal entries."""
-        vectors = [term.matrix.getDiagonal() for term in self.terms]
-        diagonals = np.array([np.abs(vector.array_r) for vector in vectors])
-        for vector in vectors:
-            vector.destroy()
-        return diagonals
+        return np.array([term.diagonal for term in self.terms])
+
+    @property
+    def rows(self) -> tuple[int, int]:
+        """The range of this rank's unknowns."""
+        first = self.terms[0]
+        return (first.cellwise.gather if first.cellwise else first.matrix).getOwnershipRangeColumn()
 
     def copied_to(self, group: MPI.Comm, groups: int) -> "SplitOperator":
         """A whole copy on each of `groups` sub-communicators."""
         terms = []
         for term in self.terms:
             cellwise = term.cellwise if groups == self.comm.size else None
-            copy = cache(partial(term.matrix.getRedundantMatrix, groups, group))
-            copy()  # now, while all groups take part
+            copy = cache(lambda term=term: term.matrix.getRedundantMatrix(groups, group))
+            if not (cellwise and term.is_matrix_free):
+                copy()  # now, while all groups take part
             product = cellwise and cellwise.copied_to(group, self.comm)
             terms.append(Term(term.name, term.law, copy, product, order_power=term.order_power))
-        start, stop = terms[0].matrix.getOwnershipRange()
+        start, stop = replace(self, terms=tuple(terms)).rows
         rows, interiors = stop - start, None
         if self.interiors is not None:
-            first = self.terms[0].matrix.getOwnershipRange()[0]
-            interiors = np.vstack(self.comm.allgather(first + self.interiors)) - start
+            interiors = np.vstack(self.comm.allgather(self.rows[0] + self.interiors)) - start
             # A cell that the group's ranks now share stays in the skeleton.
             interiors = interiors[((interiors >= 0) & (interiors < rows)).all(axis=1)]
         return SplitOperator(group, tuple(terms), self.symmetric, self.size, rows, interiors)
