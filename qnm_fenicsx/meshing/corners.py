@@ -12,15 +12,21 @@ from qnm_fenicsx.geometry.mirrors import mirror_planes
 from qnm_fenicsx.materials.media import Medium, pec
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.meshing.discretisation import Discretisation
-from qnm_fenicsx.meshing.grading import grade, line, quarter_points
+from qnm_fenicsx.meshing.grading import grade, line
+from qnm_fenicsx.meshing.parabolic import parabolic
 from qnm_fenicsx.meshing.resolution import Resolution
 from qnm_fenicsx.meshing.simplices import Simplices, facet_vertices
-from qnm_fenicsx.meshing.singularities import WALL, Ridge, find_ridges
+from qnm_fenicsx.meshing.singularities import WALL, Ridge, find_ridges, find_tips
 from qnm_fenicsx.meshing.wedges import exponents
 
 # The constant of the error law in `_relative_size`, measured on strips and disks.
 # In 3D the cells at an edge are quarter-point ones, which need four levels fewer.
 CONSTANT = {2: 2.0, 3: 0.01}
+# At a sheet's square corner the potential goes as r^λ, and cells of size h leave an error of
+# constant · (h / p²)^(2λ + 1). This is three times the constant measured, as four corners add up
+# with the other errors.
+TIP_EXPONENT, TIP_CONSTANT = 0.2966, 1.5
+REACH = 0.5  # of the extent: farther from a sheet's edge, the field no longer goes as its root
 TIP_ERROR = 1e-4
 SMALLEST = 1e-7  # of the extent: in smaller cells, rounding shows
 # A wave that runs into a corner returns from the smallest cell h with the share h^(2 Re λ). Below
@@ -38,14 +44,29 @@ def resolve_singularities(mesh: Simplices, resolution: Resolution, periods: Arra
     if not ridges:
         return mesh
     scale = _smallest_extent(mesh, [axis for axis, _ in mirrors])
+    tips = np.zeros(0, dtype=int)
+    if len(rims := _rims(ridges)):
+        tips = find_tips(mesh, rims, mirrors)
+        size = scale * _relative_tip_size(resolution)
+        mesh = grade(mesh, tips[:, None], np.full(len(tips), size))
+        ridges = find_ridges(mesh, mirrors)
     wedges = _exponents(ridges, resolution, resolution.frequencies)
     sizes = scale * np.array([_relative_size(r, resolution, wedges.get(r.sectors)) for r in ridges])
     vertices = np.array([ridge.vertices for ridge in ridges])
     mesh = grade(mesh, vertices, sizes)
     if mesh.dimension == 3:
-        mesh = quarter_points(mesh, vertices)
+        mesh = parabolic(mesh, vertices, _rims(ridges), tips, REACH * scale)
     metal = vertices[[_has_metal(ridge, resolution) for ridge in ridges]]
     return replace(mesh, at_metal_corner=np.isin(mesh.vertices, metal).any(axis=1))
+
+
+def _rims(ridges: list[Ridge]) -> Array:
+    return np.array([ridge.vertices for ridge in ridges if ridge.is_rim], dtype=int).reshape(-1, 2)
+
+
+def _relative_tip_size(resolution: Resolution) -> float:
+    error = resolution.accuracy / resolution.options.refinement**2
+    return float(resolution.degree**2 * (error / TIP_CONSTANT) ** (1 / (2 * TIP_EXPONENT + 1)))
 
 
 def _planes(names: Iterable[str], periods: Array) -> list[tuple[int, float]]:
@@ -148,6 +169,8 @@ def _has_metal(ridge: Ridge, resolution: Resolution) -> bool:
 
 def _relative_size(ridge: Ridge, resolution: Resolution, wedge: Array | None) -> float:
     """Where the potential goes as r^λ, cells of size h leave an error of constant · (h / p²)^2λ."""
+    if ridge.is_rim:
+        return np.inf  # parabolic cells hold its field, and layers would only spoil their shapes
     if resolution.has_plasmons:
         is_sharp = WALL in ridge.materials or _has_metal(ridge, resolution)
         exponent = 0.5 if ridge.ends_sheet else 0.55 if is_sharp else 0.7

@@ -15,6 +15,8 @@ from qnm_fenicsx.materials.tensors import Array
 
 # Tags of facets that carry no material. An outer facet that is BARE is a perfect conductor.
 BARE, MAGNETIC_WALL = -1, -2
+# The local vertices of a tetrahedron's edges, in the order of their nodes.
+EDGE_ENDS = np.array(basix.topology(basix.CellType.tetrahedron)[1])
 
 
 def cell_type(dimension: int) -> Any:
@@ -116,6 +118,23 @@ class Simplices:
     def outer_facets(self) -> Array:
         _, where, counts = np.unique(self.facet_keys, return_inverse=True, return_counts=True)
         return counts[where] == 1
+
+    @property
+    def between_materials(self) -> Array:
+        """The facets with another material beyond them, or none."""
+        _, facet = np.unique(self.facet_keys, return_inverse=True)
+        own = np.broadcast_to(self.material[:, None], facet.shape)
+        mean = np.bincount(facet.ravel(), own.ravel()) / np.bincount(facet.ravel())
+        return (mean[facet] != own) | self.outer_facets
+
+    def edge_nodes(self, edges: Array) -> tuple[Array, Array]:
+        """In 3D, the vertices of those edges, and the positions of their starts, middles and ends."""
+        keys = keys_of(self.vertices[:, EDGE_ENDS]).ravel()
+        places = np.flatnonzero(np.isin(keys, keys_of(edges)))
+        cells, local = np.divmod(places[np.unique(keys[places], return_index=True)[1]], 6)
+        rows, ends = np.arange(len(cells))[:, None], EDGE_ENDS[local]
+        numbers = np.column_stack([ends[:, 0], 4 + local, ends[:, 1]])
+        return self.vertices[cells][rows, ends], self[cells].with_order(2).nodes[rows, numbers]
 
     @property
     def bounds(self) -> Array:

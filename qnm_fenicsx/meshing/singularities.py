@@ -28,6 +28,11 @@ class Ridge:
     # Round it, each angle with its material. Empty if a sheet ends or bends there.
     sectors: tuple[tuple[float, int], ...]
 
+    @property
+    def is_rim(self) -> bool:
+        """Whether it is a sheet's edge in 3D."""
+        return self.ends_sheet and len(self.vertices) == 2
+
 
 @dataclass(frozen=True)
 class _Face:
@@ -68,6 +73,24 @@ def find_ridges(mesh: Simplices, mirrors: list[tuple[int, float]]) -> list[Ridge
             first = faces[0]
             ridges.append(Ridge(first.ridge, materials, ends_sheet, is_cusp, first.middle, sectors))
     return ridges
+
+
+def find_tips(mesh: Simplices, edges: Array, mirrors: list[tuple[int, float]]) -> Array:
+    """In 3D, the vertices at which the ridges `edges` turn sharply, branch or end."""
+    vertices, nodes = mesh.edge_nodes(edges)
+    points = nodes[:, [0, 2]]
+    tangents = 4 * nodes[:, [1]] - 3 * points - points[:, ::-1]
+    lengths = np.linalg.norm(tangents, axis=2, keepdims=True)
+    tangents = tangents / lengths
+    for axis, plane in mirrors:
+        is_on = np.abs(points[..., axis] - plane) < ON_PLANE * lengths[..., 0]
+        # Its image leaves the same vertex.
+        tangents[is_on] *= 2 * (np.arange(3) != axis)
+    sums = np.zeros((mesh.vertices.max() + 1, 3))
+    np.add.at(sums, vertices, tangents)
+    is_tip = np.sum(sums**2, axis=1) > 2 * (1 - SMOOTH)
+    is_tip |= np.bincount(vertices.ravel(), minlength=len(sums)) > 2
+    return np.setdiff1d(np.flatnonzero(is_tip), mesh.vertices[mesh.stretched.any(axis=1)])
 
 
 def bends(mesh: Simplices) -> Array:

@@ -23,6 +23,7 @@ TIP = 0.01  # the size at a corner, over the shortest side there, for each radia
 NEAR = {2: 0.2, 3: 1.0}  # in extents of a feature. Beyond, its field is weak: cells grow faster
 FASTER = {2: 1.8, 3: 2.0}
 RIM = 0.4  # the size along an edge in 3D, over that on its faces
+SHEET_RIM = 1.0
 SOURCE = 0.1  # the same at a dipole, over its distance from the nearest face
 DECAY = 1.1  # a plasmon also decays across its sheet, which takes slightly smaller cells
 PADDING = 1e-5  # of the unit, by which gmsh's bounding boxes may exceed what they hold
@@ -135,7 +136,8 @@ class Sizes:
         sizes = [size for face, size in self.features.items() if face.tag in faces]
         is_edge = not self._on_box(rim) and (len(faces) > 1 or not rim.is_seam_of(faces[0]))
         is_edge = is_edge and not rim.is_smooth_joint(faces)
-        return (RIM if is_edge else 1) * min(self._shape_size(rim) if is_edge else np.inf, *sizes)
+        share = SHEET_RIM if sum(tag in self.labelled.sheets for tag in faces) == 1 else RIM
+        return (share if is_edge else 1) * min(self._shape_size(rim) if is_edge else np.inf, *sizes)
 
     def _face_size(self, face: Feature) -> float:
         resolution = self.resolution
