@@ -30,6 +30,9 @@ SHRINKS = (1.0, 0.8, 0.6, 0.4)  # of the curved cells, tried in turn until none 
 # once smaller cells have not helped.
 HARMLESS, LAST_RESORT = 3.0, 1e-3
 
+# Below this degree a sheet's rim sets the error, at up to so many times that of a plane wave.
+RIM_DEGREE, RIM_LOSS = 4, 5
+
 
 class _TangledError(SolveError):
     pass
@@ -88,8 +91,8 @@ def reached_accuracy(mesh: Simplices, resolution: Resolution, unit: float) -> fl
         float(resolution.phase_error(np.array(resolution.phase_per_cell))),
         resolution.accuracy / resolution.options.refinement**2,
     )
-    if mesh.dimension == 3 and any(shape.is_flat for shape in structure.drawn):
-        accuracy *= 5  # measured on disks, whose edge sets the error
+    if resolution.has_rims and resolution.degree < RIM_DEGREE:
+        accuracy *= RIM_LOSS
     if isinstance(structure.shapes, GmshGeometry):
         accuracy = max(accuracy, imported.phase_error(mesh, resolution, unit))
     return min(accuracy, 1.0)
@@ -142,6 +145,9 @@ def _generate(
     ]
     sizes.apply(max(beyond))
     gmsh.model.mesh.generate(dimension)
+    if resolution.has_rims:
+        # Delaunay's method leaves a few tall cells on a sheet, which would hold most of the error.
+        gmsh.model.mesh.optimize("Netgen")
     if any(np.isfinite(feature.radius) for feature in sizes.features):
         # A curve of even order q holds a body's volume to h^(q + 2).
         gmsh.model.mesh.setOrder(4 if dimension == 2 and resolution.degree > 2 else 2)

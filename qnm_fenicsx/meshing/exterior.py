@@ -70,13 +70,16 @@ class Exterior:
     def __init__(self, resolution: Resolution, margin: float) -> None:
         self.resolution, self.margin = resolution, margin
         self.structure = resolution.structure
-        # An echo moves a frequency by its size over 2Q. Above a cell, a better PML is cheap.
+        # An echo moves a frequency by its size over 2Q, and a cell's powers by its size. Above a
+        # cell a better PML is cheap, but for shapes in 3D, whose own error would hide the gain.
         echo = (
             (6 if resolution.dimension == 2 else 2)
             * resolution.accuracy
             * min(max(resolution.min_q, 1), 5)
         )
-        if self.structure.periods:
+        if self.structure.periods and resolution.dimension == 3 and self.structure.drawn:
+            echo = 2 * resolution.accuracy
+        elif self.structure.periods:
             echo = min(2 * resolution.accuracy, max(2e-5, resolution.accuracy / 10))
         self.tolerance = min(echo, LOOSEST_ECHO) / max(resolution.options.refinement, 1) ** 4
         self.tolerance /= QUIETER**resolution.pml_level

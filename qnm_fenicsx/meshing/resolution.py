@@ -8,7 +8,7 @@ import numpy as np
 
 from qnm_fenicsx.bands import Band
 from qnm_fenicsx.geometry.bloch import BlochVector
-from qnm_fenicsx.geometry.structure import Bulk, Structure
+from qnm_fenicsx.geometry.structure import Bulk, GmshGeometry, Structure
 from qnm_fenicsx.materials.dispersion import Dispersion, undamped_resonances
 from qnm_fenicsx.materials.media import Medium, PerfectConductor
 from qnm_fenicsx.materials.sheets import Sheet
@@ -19,6 +19,9 @@ from qnm_fenicsx.rational import Rational
 from qnm_fenicsx.units import IMPEDANCE, SPEED_OF_LIGHT
 
 DEFAULT_DEGREE = {2: 5, 3: 3}
+# In 3D the degree rises by one below each of these accuracies, as that takes fewer unknowns than
+# smaller cells do. Round a sheet's rim the cells are stretched, and the first step comes earlier.
+DEGREE_STEPS, DEGREE_STEPS_WITH_RIMS = (5e-5, 2e-6), (1e-3, 1e-5)
 # What each degree reaches at a few cells to the wavelength. Higher degrees share the last figure.
 DEFAULT_ACCURACY = {1: 1e-2, 2: 1e-3, 3: 2e-4, 4: 5e-6, 5: 5e-7}
 # Between two frequencies that the mesh is made for, ε or σ changes by about this share at most.
@@ -44,13 +47,23 @@ class Resolution:
 
     @property
     def degree(self) -> int:
-        return self.options.degree or DEFAULT_DEGREE[self.dimension]
+        degree = DEFAULT_DEGREE[self.dimension]
+        if self.dimension == 3 and not isinstance(self.structure.shapes, GmshGeometry):
+            accuracy = self.options.accuracy or DEFAULT_ACCURACY[degree]
+            steps = DEGREE_STEPS_WITH_RIMS if self.has_rims else DEGREE_STEPS
+            degree += sum(accuracy < step for step in steps)
+        return self.options.degree or degree
+
+    @property
+    def has_rims(self) -> bool:
+        """Whether sheets are drawn in 3D, or holes in them."""
+        return self.dimension == 3 and any(shape.is_flat for shape in self.structure.drawn)
 
     @cached_property
     def accuracy(self) -> float:
         if self.options.accuracy is not None:
             return self.options.accuracy
-        accuracy = DEFAULT_ACCURACY[min(self.degree, 5)]
+        accuracy = DEFAULT_ACCURACY[min(self.options.degree or DEFAULT_DEGREE[self.dimension], 5)]
         if self.degree < 5 or not self.has_plasmons:
             return accuracy
         # A plasmon's line is at least as wide as its sheet's damping. Stay far inside it.

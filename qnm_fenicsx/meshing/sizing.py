@@ -17,13 +17,16 @@ from qnm_fenicsx.meshing.gmsh_model import Labelled, box_of
 from qnm_fenicsx.meshing.resolution import Resolution
 
 GROWTH = {2: 0.6, 3: 0.55}  # of the size, per unit of distance from what needs small cells
+# A near field's wavenumber falls as 1 / distance. So in 3D, where cells are dear, elements that hold
+# a longer phase may grow faster: by this much for each radian, up to what gmsh can follow.
+GROWTH_PER_PHASE, FASTEST_GROWTH = 0.41, 1.2
 SPOT_GROWTH = {2: 0.5, 3: 0.8}  # the same round a corner, where the field goes as a power
 ARC_PER_PHASE = {2: 0.2, 3: 0.21}  # the angle of a curved cell, over a plane wave's phase in one
 TIP = 0.01  # the size at a corner, over the shortest side there, for each radian of phase
 NEAR = {2: 0.2, 3: 1.0}  # in extents of a feature. Beyond, its field is weak: cells grow faster
 FASTER = {2: 1.8, 3: 2.0}
 RIM = 0.4  # the size along an edge in 3D, over that on its faces
-SHEET_RIM = 1.0
+SHEET_RIM = 0.6  # the same at a sheet's rim, whose own plasmons are shorter and more confined
 SOURCE = 0.1  # the same at a dipole, over its distance from the nearest face
 DECAY = 1.1  # a plasmon also decays across its sheet, which takes slightly smaller cells
 PADDING = 1e-5  # of the unit, by which gmsh's bounding boxes may exceed what they hold
@@ -41,7 +44,11 @@ class Sizes:
         self.dimension = dimension = labelled.dimension
         self.materials: list[Any] = resolution.structure.materials
         self.refinement = resolution.options.refinement
-        self.growth = shrink * GROWTH[dimension] / self.refinement**0.5
+        growth = GROWTH[dimension]
+        if dimension == 3:
+            phase = resolution.phase_for(resolution.accuracy)
+            growth = float(np.clip(GROWTH_PER_PHASE * phase, growth, FASTEST_GROWTH))
+        self.growth = shrink * growth / self.refinement**0.5
         # A period bounds the cells anyway, and its faces may cut a shape into short pieces.
         self.near = NEAR[dimension] if not resolution.structure.periods or dimension == 3 else 2.0
         self.box = box_of(-1, -1)

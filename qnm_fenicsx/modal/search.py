@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import product
 
 import numpy as np
 
@@ -41,6 +42,13 @@ CROWDING = (
 )
 # A factorisation's cost in solves, as measured: in 2D, and in 3D per unknowns^(2/3).
 FLAT_COST, SOLID_COST = 12.0, 0.04
+# The unknowns of a 3D sector from which its search takes many seconds, too long for modes that a
+# spectrum would only list.
+DEAR_SECTOR = 50_000
+UNLIT = (
+    "modes of a symmetry that the light does not excite are left out: a spectrum does not need "
+    "them. For all of them, call model.modes(), or give a band in [modes]"
+)
 
 
 def _unfinished(band: Band, budget: eigen.Budget | None) -> str:
@@ -127,7 +135,19 @@ class ModeSearch:
         """For the modes that a spectrum lists. A flat stack's spectrum itself solves nothing."""
         solves = QUICK_WORK / (self.problem.sector_size + SOLVE_OVERHEAD)
         solves += SPARE_FACTORISATIONS * self.cost * bands * (not is_flat)
-        return eigen.Budget(solves, self.cost, driven)
+        return eigen.Budget(solves, self.cost, driven, self._reached(driven))
+
+    def _reached(self, driven: Sequence[int]) -> list[int] | None:
+        """The mirror sectors of the light and its mixed waves, if the others are worth skipping."""
+        problem = self.problem
+        if self._dimension < 3 or problem.sector_size < DEAR_SECTOR:
+            return None
+        # A second-order tensor need not have the structure's mirrors.
+        if any(material.coefficient(2) is not None for material in problem.structure.laws):
+            return None
+        # The bits of a sector's number are its parities, which add up in a product of fields.
+        reached = sorted({a ^ b ^ c for a, b, c in product(driven, repeat=3)})
+        return reached if 0 < len(reached) < problem.sector_count else None
 
     @property
     def cost(self) -> float:
@@ -168,9 +188,7 @@ class ModeSearch:
         regions, clusters = self._regions(bands)
         groups, limit = self.groups, self.options.max_modes
         self._drop_factors(keep=self._kept - 1)
-        sectors = set(map(groups.sectors.original, range(len(groups.sectors))))
-        jobs = -(-len(regions) * len(sectors) // groups.count)
-        with progress(problem.comm, "Searching for modes", jobs) as advance:
+        with progress(problem.comm, "Searching for modes") as advance:
             result = eigen.search(
                 groups,
                 regions,
@@ -207,12 +225,13 @@ class ModeSearch:
         if unfinished := result.unfinished:
             ends = np.array([min(unfinished).low, max(region.high for region in unfinished)])
             notes.append(_unfinished(problem.frequency(ends), budget))
+        notes += [UNLIT] * (is_partial := bool(budget and budget.only))
         columns = {"q_lower_bound": classification.q_lower_bounds} | fit_errors(problem, pairs)
         columns |= problem.mode_columns(pairs.right)
         details = tuple(bands), self.min_q, self.options, columns, tuple(notes)
         modes = ModeSet(problem, pairs, classification.kinds, *details)
         is_cut = (budget and (unfinished or doubtful.any())) or not all(map(self.covers, bands))
-        (self._partial if is_cut else self.found).append(modes)
+        (self._partial if is_cut or is_partial else self.found).append(modes)
         return modes
 
     def _left_out(self, material: Material, clusters: list[Cluster]) -> str:

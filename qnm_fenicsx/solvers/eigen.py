@@ -35,6 +35,7 @@ class Budget:
     solves: float = np.inf
     per_factorisation: float = 0.0
     first: Sequence[int] = ()  # the sectors that matter most
+    only: Sequence[int] | None = None  # the sectors to search, if not all
 
 
 @dataclass
@@ -61,14 +62,18 @@ def search(
     most: int,
     keep: int,
     options: Mapping[str, Any],
-    advance: Callable[[], None],
+    advance: Callable[[float], None],
     budget: Budget,
 ) -> Search:
-    """Gives up beyond `most` eigenvalues. Each group keeps up to `keep` factors for reuse."""
+    """Gives up beyond `most` eigenvalues. Each group keeps up to `keep` factors for reuse.
+
+    With a budget it also keeps its last one, which adds nothing to the peak of memory.
+    `advance` is told each share of the work that is done.
+    """
     free, sectors = groups.free, groups.sectors
     operators = {anchor: groups.operator.near(anchor) for anchor in {r.anchor for r in regions}}
     budget = replace(budget, first=list(map(sectors.original, budget.first)))
-    jobs = _dealt(groups, regions, budget.first)
+    jobs = _dealt(groups, regions, budget)
     own = [job for job in jobs if job.group == groups.own]
     found: dict[Held, _Found] = {}
     with together(groups.comm):
@@ -80,17 +85,20 @@ def search(
             region, operator = jobs[job], sectors.within(job.sector, operators[jobs[job].anchor])
             factor = spare or Factor(operator, options, factor)
             factor.at(job.shift, free[job.sector], operator)
+            advance(0.5 / len(own))
             # A crowded region must leave some of the budget to those that follow.
             share = max(remaining / min(len(own) - number, 2), min(remaining, USUAL_SOLVES))
             found[job], spent = _solve_region(
                 factor, region, clusters(region.anchor), not sectors.to_left, share
             )
             remaining, spare = remaining - spent, factor
-            # A factor that found nothing is seldom of use later, but its analysis is now.
+            # A cheap factor that found nothing is seldom of use later, but its analysis is now.
             is_useful = job.sector in budget.first if budget.first else job in own[-keep:]
-            if len(found[job].values) and is_useful and sum(bool(j.factor) for j in own) < keep:
+            is_useful &= len(found[job].values) > 0 or budget.per_factorisation > LEAST_SOLVES
+            is_last = bool(budget.first) and job is own[-1]
+            if is_useful and sum(bool(j.factor) for j in own) < keep + is_last:
                 job.factor, spare = factor, None
-            advance()
+            advance(0.5 / len(own))
     summaries = {
         i: (replace(found[job], right=None, left=None), job.factor is not None)
         for i, job in enumerate(jobs)
@@ -108,16 +116,16 @@ def search(
 
 
 def _dealt(
-    groups: RankGroups, regions: Sequence[SearchRegion], first: Sequence[int]
+    groups: RankGroups, regions: Sequence[SearchRegion], budget: Budget
 ) -> dict[Held, SearchRegion]:
     """Large regions cover the most for their cost, and come first.
 
     The highest tend to hold the most modes, so they are dealt out to and fro.
     """
     regions = sorted(regions[::-1], key=lambda region: -round(np.log2(region.radius / region.high)))
-    sectors = dict.fromkeys(map(groups.sectors.original, range(len(groups.sectors))))
+    sectors = dict.fromkeys(map(groups.sectors.original, budget.only or range(len(groups.sectors))))
     turns = [(sector, region) for region in regions for sector in sectors]
-    turns.sort(key=lambda turn: turn[0] not in first)
+    turns.sort(key=lambda turn: turn[0] not in budget.first)
     order = cycle([*range(groups.count), *reversed(range(groups.count))])
     return {Held(sector, region.shift, next(order)): region for sector, region in turns}
 
