@@ -83,3 +83,11 @@ class Feature:
     def box_gap(self, other: "Feature") -> float:
         apart = np.maximum(self.box[0] - other.box[1], other.box[0] - self.box[1])
         return float(np.linalg.norm(np.maximum(apart, 0)))
+
+    @property
+    def departures(self) -> list[tuple[Array, Array]]:
+        """A curve's two ends, each with the unit tangent along which it leaves there."""
+        ends = np.ravel(gmsh.model.getParametrizationBounds(1, self.tag))
+        points = gmsh.model.getValue(1, self.tag, ends).reshape(2, 3)
+        tangents = gmsh.model.getDerivative(1, self.tag, ends).reshape(2, 3) * [[1], [-1]]
+        return list(zip(points, tangents / np.linalg.norm(tangents, axis=1)[:, None], strict=True))

@@ -26,7 +26,9 @@ TIP = 0.01  # the size at a corner, over the shortest side there, for each radia
 NEAR = {2: 0.2, 3: 1.0}  # in extents of a feature. Beyond, its field is weak: cells grow faster
 FASTER = {2: 1.8, 3: 2.0}
 RIM = 0.4  # the size along an edge in 3D, over that on its faces
-SHEET_RIM = 0.6  # the same at a sheet's rim, whose own plasmons are shorter and more confined
+SHEET_RIM = 0.7  # the same at a sheet's rim, whose own plasmons are shorter and more confined
+SHEET_TIP = 0.4  # the size at a corner of that rim, over the rim's own
+TURNING = 0.5  # radians, by which a rim must turn for its corner to be much more singular
 SOURCE = 0.1  # the same at a dipole, over its distance from the nearest face
 DECAY = 1.1  # a plasmon also decays across its sheet, which takes slightly smaller cells
 PADDING = 1e-5  # of the unit, by which gmsh's bounding boxes may exceed what they hold
@@ -66,6 +68,8 @@ class Sizes:
         if dimension == 3:
             self.features |= {rim: self._rim_size(rim) for rim in self._rims(1)}
         self.spots = self._narrow_spots() + list(map(self._source_spot, resolution.sources))
+        if dimension == 3:
+            self.spots += self._tip_spots()
 
     def _floors(self) -> list[Feature]:
         """The faces at which the box ends on a metal."""
@@ -200,6 +204,24 @@ class Sizes:
                 size = max(size * self.shrink / self.refinement, least)
                 if size < usual:
                     spots.append((point, size))
+        return spots
+
+    def _tip_spots(self) -> list[tuple[Array, float]]:
+        """The corners of sheets. Cutting cells alone would leave large ones next to the smallest."""
+        leaving = defaultdict(list)
+        for rim, size in self.features.items():
+            faces = gmsh.model.getAdjacencies(1, rim.tag)[0] if rim.dimension == 1 else ()
+            if sum(tag in self.labelled.sheets for tag in faces) == 1 and not self._on_box(rim):
+                for point, tangent in rim.departures:
+                    leaving[tuple(point.round(6))].append((tangent, size))
+        spots = []
+        for point, rims in leaving.items():
+            tangents, sizes = zip(*rims, strict=True)
+            # On a face of the box, the rim's image leaves the same point.
+            is_on = np.abs(self.box - point).min(axis=0) < PADDING
+            turn = np.sum(tangents, axis=0) * (2 * ~is_on if is_on.any() else 1)
+            if np.linalg.norm(turn) > TURNING:
+                spots.append((np.array(point), SHEET_TIP * min(sizes)))
         return spots
 
     def _source_spot(self, position: Array) -> tuple[Array, float]:
