@@ -23,6 +23,9 @@ from qnm_fenicsx.process import interrupt_deferred
 from qnm_fenicsx.solvers.cellwise import CellwiseProduct
 
 COMPILE_SECONDS = 300  # for which one process waits while another compiles the same form
+# From this degree on, curved cells in 3D take the rule of straight ones' mass for every term. It errs
+# far less than the elements do, and has 40 % fewer points.
+RICH_DEGREE = 4
 
 
 @cache
@@ -111,7 +114,10 @@ class Assembler:
         if self.space.grid.axis is not None:
             # The three parts of a curl cancel in a static field only if they share one rule.
             return 2 * self.space.degree + 2
-        return 2 * self.space.degree - domain.curls + (2 if self.space.cells.order > 1 else 0)
+        cells, degree = self.space.cells, self.space.degree
+        if cells.order > 1 and cells.dimension == 3 and degree >= RICH_DEGREE:
+            return 2 * degree
+        return 2 * degree - domain.curls + (2 if cells.order > 1 else 0)
 
     def measure(self, domain: Domain) -> Any:
         # The tangential field is continuous, so one side of each facet is enough.

@@ -44,7 +44,10 @@ def parabolic(
     keys = keys_of(mesh.vertices[:, EDGE_ENDS])
     _, first, which = np.unique(keys, return_index=True, return_inverse=True)
     cells, local = np.divmod(first, len(EDGE_ENDS))
-    ends, middles = mesh.vertices[cells[:, None], EDGE_ENDS[local]], straight.nodes[cells, 4 + local]
+    ends, middles = (
+        mesh.vertices[cells[:, None], EDGE_ENDS[local]],
+        straight.nodes[cells, 4 + local],
+    )
     curves = _Curves(straight.edge_nodes(ridges)[1])
     offsets, tangents = curves.nearest(middles)
     is_free = (_length(offsets) < reach) & ~np.isin(ends, ridges).all(axis=1)

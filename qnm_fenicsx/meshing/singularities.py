@@ -11,7 +11,8 @@ from qnm_fenicsx.meshing.simplices import BARE, Simplices, keys_of, reference_ve
 
 # A smaller bend is taken for the faceting of a smooth surface.
 SMOOTH = np.cos(np.radians(15))
-PARALLEL = np.cos(np.radians(1))
+# By dimension. In 3D, a quadratic cell over half a rounded edge misses its tangent by two degrees.
+PARALLEL = {2: np.cos(np.radians(1)), 3: np.cos(np.radians(4))}
 ON_PLANE = 1e-6  # of a cell's size
 WALL = -1
 
@@ -65,7 +66,7 @@ def find_ridges(mesh: Simplices, mirrors: list[tuple[int, float]]) -> list[Ridge
             tags = [face.tag for face in faces if face.tag != BARE]
             ends_sheet = any(tags.count(tag) == 1 for tag in tags)
             is_cusp = any(
-                abs(a.normal @ b.normal) > PARALLEL and a.outward @ b.outward > 0
+                abs(a.normal @ b.normal) > PARALLEL[mesh.dimension] and a.outward @ b.outward > 0
                 for a, b in combinations(faces, 2)
             )
             materials = frozenset().union(*(face.sides for face in faces))

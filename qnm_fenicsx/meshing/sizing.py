@@ -36,6 +36,8 @@ CELLS_PER_PERIOD = {2: 3.2, 3: 3.5}  # gluing needs three
 WIDEST_ARC = 0.7  # radians: a quarter circle needs more than two cells
 # A curved face longer than this many radii is a rounded edge, which holds little of its body.
 SLENDER = 8.0
+# So is one on a body this many of its diameters thick. Two cells may then span its quarter circle.
+ROUNDING, WIDEST_ROUNDING = 3.0, 0.8
 
 
 class Sizes:
@@ -95,11 +97,14 @@ class Sizes:
         return bool(misfit.min() < PADDING * np.ptp(self.box, axis=0).max())
 
     def _whole_extent(self, feature: Feature) -> float:
-        """With the mirror images that it touches."""
+        return float(np.linalg.norm(self._whole_sides(feature)))
+
+    def _whole_sides(self, feature: Feature) -> Array:
+        """Of its box, with the mirror images that it touches."""
         doubled = np.isin(list("xyz"), list(self.resolution.options.mirrors)) & (
             feature.box[0] < PADDING
         )
-        return float(np.linalg.norm(np.ptp(feature.box, axis=0) * (1 + doubled)))
+        return np.ptp(feature.box, axis=0) * (1 + doubled)
 
     def _spans_box(self, face: Feature) -> bool:
         return face.tag not in self.labelled.sheets and face.box[1, 0] > self.box[1, 0] - PADDING
@@ -134,13 +139,22 @@ class Sizes:
 
     def _shape_size(self, feature: Feature) -> float:
         arc = ARC_PER_PHASE[self.dimension] * self.resolution.phase_per_cell
+        widest = WIDEST_ARC
         if (
             feature.dimension == 2
             and np.sort(np.ptp(feature.box, axis=0))[1] < 1.5 * feature.radius
         ):
-            arc *= max(feature.extent / feature.radius / SLENDER, 1) ** 0.5
-        arc = min(arc, WIDEST_ARC)
-        return min(self.shrink * arc * feature.radius, feature.extent / 2 / self.refinement)
+            # A rounding holds only a share of its body's field, so it may err that much more.
+            blunt = self._thickness_behind(feature) / (2 * feature.radius)
+            arc *= max(feature.extent / feature.radius / SLENDER, blunt, 1) ** 0.5
+            widest = WIDEST_ROUNDING if blunt > ROUNDING else widest
+        size = self.shrink * min(arc, widest) * feature.radius
+        return min(size, feature.extent / 2 / self.refinement)
+
+    def _thickness_behind(self, face: Feature) -> float:
+        """The least side of any body that it bounds."""
+        bodies = gmsh.model.getAdjacencies(2, face.tag)[0]
+        return min((self._whole_sides(Feature(3, tag)).min() for tag in bodies), default=0.0)
 
     def _rim_size(self, rim: Feature) -> float:
         faces = gmsh.model.getAdjacencies(1, rim.tag)[0]

@@ -127,7 +127,9 @@ class _System:
         return block + np.kron(self.x.mass(i), self.y.mass(1 - i)) / self.sigma if i == j else block
 
     def solve(self, load):
-        return np.linalg.solve(np.block([[self._block(i, j) for j in (0, 1)] for i in (0, 1)]), load)
+        return np.linalg.solve(
+            np.block([[self._block(i, j) for j in (0, 1)] for i in (0, 1)]), load
+        )
 
     def _bare_field(self, amplitude):
         """Along the heading, at the top of the stack with no patches."""
