@@ -3,7 +3,7 @@
 from functools import partial
 
 import pytest
-from checks import bodies, design, estimates, paper, planar, published, solids
+from checks import bodies, design, estimates, paper, patches, planar, published, solids
 from checks.rows import expecting
 
 import qnm_fenicsx as qnm
@@ -33,6 +33,7 @@ CHECKS = [
     partial(solids.disk, COARSE, (3e-2, 0.1)),
     partial(solids.strips_in_a_3d_cell, COARSE, 3e-2),
     partial(solids.uniform_sheet, qnm.MeshOptions(degree=2), 3e-3),
+    partial(patches.accuracy_is_met, [3e-3], degrees=(6, 9, 12)),
 ]
 
 

@@ -20,6 +20,8 @@ STRIP_BOX = (6.0, 4.0)
 STRIP_PML = 10.0
 CELL_TOP = 4.0
 CELL_PML = 18.0
+PATCH_TOP = 1.0
+PATCH_PML = 3.0
 
 
 def strip_mesh(is_half: bool = False) -> ng.Mesh:
@@ -51,6 +53,29 @@ def disk_mesh() -> ng.Mesh:
     mesh = ng.Mesh(geometry.GenerateMesh(maxh=10, grading=0.8, curvaturesafety=1))
     mesh.RefineHP(3, 0.2)
     mesh.Curve(3)
+    return mesh
+
+
+def patch_mesh(size: float, far: float, levels: int, factor: float, grading: float) -> ng.Mesh:
+    """A quarter of the cell, 2 µm wide, of a patch 1 µm wide. Its x faces are conducting walls."""
+    bodies = []
+    for sign in (-1, 1):
+        for ends in pairwise((0, PATCH_TOP, PATCH_TOP + PATCH_PML)):
+            low, high = sorted(sign * end for end in ends)
+            bodies.append(occ.Box((0, 0, low), (1, 1, high)).mat("glass" if sign < 0 else "vacuum"))
+    shape = occ.Glue([*bodies, occ.WorkPlane().Rectangle(0.5, 0.5).Face()])
+    for face in shape.faces:
+        x, y, z = face.center
+        if min(x, 1 - x, PATCH_TOP + PATCH_PML - abs(z)) < 1e-6:
+            face.name = "wall"
+        elif abs(x - 0.25) + abs(y - 0.25) + abs(z) < 1e-6:
+            face.name, face.maxh = "sheet", size
+            for edge in face.edges:
+                edge.hpref = float(max(edge.center.x, edge.center.y) > 0.49)
+            for vertex in face.vertices:
+                vertex.hpref = float(min(vertex.p.x, vertex.p.y) > 0.49)
+    mesh = ng.Mesh(occ.OCCGeometry(shape).GenerateMesh(maxh=far, grading=grading))
+    mesh.RefineHP(levels, factor)
     return mesh
 
 

@@ -83,6 +83,22 @@ def disk() -> Problem:
     return _assemble(space, {0: ng.curl(u) * ng.curl(v), 2: -u * v}, True, 20e-9, 0.4, 1e-12)
 
 
+def patch(order=3, type1=True, pml=(3.0, 1.0), mesh=(0.5, 2.0, 2, 0.25, 0.9)) -> Problem:
+    """At normal incidence, where both mirrors hold and T is symmetric."""
+    mesh = meshes.patch_mesh(*mesh)
+    space = ng.HCurl(mesh, order=order, type1=type1, complex=True, dirichlet="wall")
+    depth = _distance(ng.z) - meshes.PATCH_TOP
+    stretch = ng.IfPos(depth, ng.CF(1 - 1j) * pml[0] * ng.exp(depth / pml[1]), 1)
+    epsilon = mesh.MaterialCF({"glass": GLASS}, default=1.0)
+    u, v = space.TnT()
+    curls = ng.curl(u), ng.curl(v)
+    bulk = {
+        0: (curls[0][:2] * curls[1][:2]) / stretch + stretch * curls[0][2] * curls[1][2],
+        2: -epsilon * (stretch * (u[:2] * v[:2]) + u[2] * v[2] / stretch),
+    }
+    return _assemble(space, bulk, True, 1e-6, 0.3, 0.5e-12)
+
+
 def _distance(coordinate: ng.CoefficientFunction) -> ng.CoefficientFunction:
     return ng.IfPos(coordinate, coordinate, -coordinate)
 

@@ -23,8 +23,8 @@ from qnm_fenicsx.process import interrupt_deferred
 from qnm_fenicsx.solvers.cellwise import CellwiseProduct
 
 COMPILE_SECONDS = 300  # for which one process waits while another compiles the same form
-# From this degree on, curved cells in 3D take the rule of straight ones' mass for every term. It errs
-# far less than the elements do, and has 40 % fewer points.
+# From this degree on, curved cells in 3D take the rule of straight ones' mass for every term. It
+# errs far less than the elements do, and has 40 % fewer points.
 RICH_DEGREE = 4
 
 

@@ -75,7 +75,7 @@ class _Curves:
         self._tree = scipy.spatial.KDTree(self._starts + self._steps / 2)
 
     def nearest(self, points: Array) -> tuple[Array, Array]:
-        """The offsets of points from the curves, and the tangents there, which fan round a corner."""
+        """The points' offsets from the curves, and the tangents there, which fan round a corner."""
         piece = self._tree.query(points)[1]
         steps, offsets = self._steps[piece], points - self._starts[piece]
         offsets -= steps * np.clip(_dot(offsets, steps) / _dot(steps, steps), 0, 1)[:, None]

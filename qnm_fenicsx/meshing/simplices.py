@@ -128,7 +128,7 @@ class Simplices:
         return (mean[facet] != own) | self.outer_facets
 
     def edge_nodes(self, edges: Array) -> tuple[Array, Array]:
-        """In 3D, the vertices of those edges, and the positions of their starts, middles and ends."""
+        """In 3D, the vertices of those edges, and the places of their starts, middles and ends."""
         keys = keys_of(self.vertices[:, EDGE_ENDS]).ravel()
         places = np.flatnonzero(np.isin(keys, keys_of(edges)))
         cells, local = np.divmod(places[np.unique(keys[places], return_index=True)[1]], 6)

@@ -17,8 +17,8 @@ from qnm_fenicsx.meshing.gmsh_model import Labelled, box_of
 from qnm_fenicsx.meshing.resolution import Resolution
 
 GROWTH = {2: 0.6, 3: 0.55}  # of the size, per unit of distance from what needs small cells
-# A near field's wavenumber falls as 1 / distance. So in 3D, where cells are dear, elements that hold
-# a longer phase may grow faster: by this much for each radian, up to what gmsh can follow.
+# A near field's wavenumber falls as 1 / distance. So in 3D, where cells are dear, elements that
+# hold a longer phase may grow faster: by this much for each radian, up to what gmsh can follow.
 GROWTH_PER_PHASE, FASTEST_GROWTH = 0.41, 1.2
 SPOT_GROWTH = {2: 0.5, 3: 0.8}  # the same round a corner, where the field goes as a power
 ARC_PER_PHASE = {2: 0.2, 3: 0.21}  # the angle of a curved cell, over a plane wave's phase in one
@@ -221,7 +221,7 @@ class Sizes:
         return spots
 
     def _tip_spots(self) -> list[tuple[Array, float]]:
-        """The corners of sheets. Cutting cells alone would leave large ones next to the smallest."""
+        """The corners of sheets. Cutting cells alone would leave large ones next to tiny ones."""
         leaving = defaultdict(list)
         for rim, size in self.features.items():
             faces = gmsh.model.getAdjacencies(1, rim.tag)[0] if rim.dimension == 1 else ()

@@ -32,7 +32,7 @@ class Condensation:
         self.laws, self._is_symmetric = operator.laws(shift), operator.symmetric
         self.inner, self.skeleton = interiors, np.delete(np.arange(operator.local_size), interiors)
         self.matrix: Any
-        self._gather: Any  # from the skeleton to the unknowns round each cell
+        self.gather: Any  # from the skeleton to the unknowns round each cell
         if operator.terms[0].is_matrix_free:
             self._from_cells(operator, like)
         else:
@@ -54,7 +54,7 @@ class Condensation:
             self._invert(inside, outward, inward)
         self._add(rim, -(inward.mT @ self._extensions[0]))
         self.matrix.assemble()
-        self._gather = _picker(rim.reshape(-1, 1), self.matrix.getSizes()[1], comm)
+        self.gather = _picker(rim.reshape(-1, 1), self.matrix.getSizes()[1], comm)
 
     def _from_cells(self, operator: SplitOperator, like: "Condensation | None") -> None:
         """The whole matrix is never formed: a few cells at a time go into the skeleton's."""
@@ -66,7 +66,7 @@ class Condensation:
         if like is None:
             self._lay_out(operator, unknowns[:, inner:])
         else:
-            self.matrix, self._gather, self._rim = like.matrix.duplicate(), like._gather, like._rim
+            self.matrix, self.gather, self.rim = like.matrix.duplicate(), like.gather, like.rim
         terms = [
             (term.cellwise, law, _places(term.cellwise.unknowns, first.unknowns))
             for term, law in zip(operator.terms, self.laws, strict=True)
@@ -88,7 +88,7 @@ class Condensation:
                 rows[cells], columns[cells] = whole[:, :inner], whole.mT[:, :inner]
                 passed = _solved(whole[:, :inner, :inner], whole[:, :inner, inner:])
                 schur = whole[:, inner:, inner:] - whole[:, inner:, :inner] @ passed
-                self._add(self._rim[cells], schur)
+                self._add(self.rim[cells], schur)
             self._invert(rows[..., :inner], rows[..., inner:], columns[..., inner:])
         walls = self.matrix.getOwnershipRange()[0] + np.searchsorted(self.skeleton, first.fixed)
         self._add(walls[:, None], np.full(len(walls), self.laws[0]))
@@ -108,10 +108,10 @@ class Condensation:
             len(self.skeleton)
         )
         picker = _picker(rim.reshape(-1, 1), (operator.local_size, operator.size), comm)
-        self._rim = multiply(picker, numbers).real.astype(PETSc.IntType).reshape(rim.shape)
+        self.rim = multiply(picker, numbers).real.astype(PETSc.IntType).reshape(rim.shape)
         sizes = len(self.skeleton), comm.allreduce(len(self.skeleton))
-        self._gather = _picker(self._rim.reshape(-1, 1), sizes, comm)
-        cells = _picker(self._rim, sizes, comm)
+        self.gather = _picker(self.rim.reshape(-1, 1), sizes, comm)
+        cells = _picker(self.rim, sizes, comm)
         pattern = cells.transposeMatMult(cells)
         self.matrix = pattern.duplicate()
         for matrix in (picker, cells, pattern):
@@ -136,9 +136,9 @@ class Condensation:
         inverse = self._inverse.mT if transpose else self._inverse
         loads = block.T[self.inner]  # (cells, inner unknowns, vectors)
         passed = (left.mT @ loads).reshape(-1, len(block)).T
-        passed = multiply(self._gather, passed, transpose=True)
+        passed = multiply(self.gather, passed, transpose=True)
         outer = on_skeleton(block[:, self.skeleton] - passed)
-        rims = multiply(self._gather, outer).T.reshape(len(loads), right.shape[2], len(block))
+        rims = multiply(self.gather, outer).T.reshape(len(loads), right.shape[2], len(block))
         result = np.empty_like(block)
         result[:, self.skeleton] = outer
         result.T[self.inner] = inverse @ loads - right @ rims

@@ -7,7 +7,7 @@ from exact.regenerate import COATED_WIRE, METASURFACE, STRIP
 import qnm_fenicsx as qnm
 from checks.bodies import wire_model
 from checks.paper import other_strip
-from checks.rows import SIGMA3, Row, example, expecting, graphene, quality
+from checks.rows import SIGMA3, Row, example, expecting, graphene, in_3d, quality
 from qnm_fenicsx.units import THz, nm
 
 
@@ -64,6 +64,7 @@ def cylinder_ratios(degree):
     return mode_ratios(model.with_errors().modes(), lambda f: exact.mode(3, f, "TE"))
 
 
+@in_3d
 def estimates_3d():
     exact = sphere.Sphere(500 * nm, 2.0, sigma=common.graphene(0.4, 1e-12))
     pole = exact.mode(1, 11 * THz)

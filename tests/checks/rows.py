@@ -3,7 +3,9 @@
 import warnings
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import wraps
 from importlib.resources import files
+from unittest import mock
 
 import numpy as np
 
@@ -78,3 +80,17 @@ def expecting(*phrases):
         for phrase in phrases:
             warnings.filterwarnings("ignore", f".*{phrase}", qnm.AccuracyWarning)
         yield
+
+
+def unrevolved():
+    """Round bodies are then solved in 3D. Unlike use_symmetry=False, it keeps their mirrors."""
+    return mock.patch("qnm_fenicsx.stages.common_axis", return_value=None)
+
+
+def in_3d(check):
+    @wraps(check)
+    def rows(*arguments, **options):
+        with unrevolved():
+            return list(check(*arguments, **options))
+
+    return rows

@@ -16,7 +16,7 @@ from qnm_fenicsx.meshing.simplices import (
 from qnm_fenicsx.units import THz, deg, from_wavelength, nm, um
 
 from .materials import shares
-from .rows import GLASS, Row, balance, graphene, relative
+from .rows import GLASS, Row, balance, graphene, in_3d, relative
 
 F = from_wavelength(1 * um)
 PLASMA, DAMPING = 1000 * THz, 10 * THz
@@ -226,6 +226,7 @@ def misfit_of_mesh(seed):
     return errors.max() / (5e-3 if structure.dimension == 3 else 1e-5)
 
 
+@in_3d
 def random_meshes(count=500):
     outcomes = Counter()
     for seed in range(count):

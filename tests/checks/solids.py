@@ -16,6 +16,7 @@ from checks.rows import (
     example,
     expecting,
     graphene,
+    in_3d,
     nearest,
     relative,
 )
@@ -37,6 +38,7 @@ def pec_cube(mesh=DEFAULT, tolerance=1e-4):
     yield Row("pec cube: biorthonormal", np.abs(modes.overlaps() - np.eye(len(modes))).max(), 1e-8)
 
 
+@in_3d
 def drude_sphere(mesh=DEFAULT, tolerance=5e-4, top=1280):
     plasma = 1.3659e16 * rad_per_s
     metal = qnm.Medium(epsilon=1, poles=[qnm.Pole(plasma, damping=0.0023 * plasma)])
@@ -49,6 +51,7 @@ def drude_sphere(mesh=DEFAULT, tolerance=5e-4, top=1280):
     )
 
 
+@in_3d
 def coated_sphere(mesh=DEFAULT, tolerances=(1e-3, 1e-2)):
     exact = sphere.Sphere(500 * nm, 2.0, sigma=common.graphene(0.4, 1e-12))
     poles = [exact.mode(1, 11 * THz), exact.mode(2, 15 * THz)]
@@ -72,6 +75,7 @@ def coated_sphere(mesh=DEFAULT, tolerances=(1e-3, 1e-2)):
     )
 
 
+@in_3d
 def disk(mesh=DEFAULT, tolerances=(3e-3, 2e-2)):
     """Christensen's eigenvalues and oscillator strengths, in `exact.quasistatic`."""
     sigma, case = common.graphene(0.4, 1e-12), example("disk")

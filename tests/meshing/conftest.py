@@ -1,5 +1,12 @@
 import gmsh
 import pytest
+from checks.rows import unrevolved
+
+
+@pytest.fixture(autouse=True)
+def round_bodies_in_3d():
+    with unrevolved():
+        yield
 
 
 @pytest.fixture
