@@ -19,7 +19,7 @@ from qnm_fenicsx.meshing.extrusion import Slice, extrude, thin_corners
 from qnm_fenicsx.meshing.gluing import TooFewCellsError, check_edges, glue
 from qnm_fenicsx.meshing.gmsh_model import Labelled, tie_periodic_faces
 from qnm_fenicsx.meshing.isolation import isolated
-from qnm_fenicsx.meshing.resolution import Resolution
+from qnm_fenicsx.meshing.resolution import RIM_DEGREE, Resolution
 from qnm_fenicsx.meshing.simplices import BARE, MAGNETIC_WALL, Simplices
 from qnm_fenicsx.meshing.sizing import Sizes
 from qnm_fenicsx.meshing.unfolding import mirror_facets, unfold
@@ -30,8 +30,7 @@ SHRINKS = (1.0, 0.8, 0.6, 0.4)  # of the curved cells, tried in turn until none 
 # once smaller cells have not helped.
 HARMLESS, LAST_RESORT = 3.0, 1e-3
 
-# Below this degree a sheet's rim sets the error, at up to so many times that of a plane wave.
-RIM_DEGREE, RIM_LOSS = 4, 5
+RIM_LOSS = 5  # below RIM_DEGREE, the error at a sheet's rim over that of a plane wave
 
 
 class _TangledError(SolveError):
@@ -117,6 +116,8 @@ def _mesh_box(
         labelled = draw(structure, box)
         _generate(labelled, resolution, admit, shrink)
         mesh, unit = labelled.read_mesh(), labelled.unit
+        if mesh.dimension == 3 and folded_cells(mesh).any():
+            mesh = min(mesh, _reshaped(labelled), key=lambda cells: folded_cells(cells).sum())
     if (folded := folded_cells(mesh)).any():
         straightened, change = untangled(mesh)
         if change < max(HARMLESS * resolution.accuracy, LAST_RESORT * (shrink == SHRINKS[-1])):
@@ -127,6 +128,14 @@ def _mesh_box(
             "overlap, or raise the mesh's refinement"
         )
     return mesh, unit, faceting
+
+
+def _reshaped(labelled: Labelled) -> Simplices:
+    """Without the flat cells on curved faces. To straighten those would leave a sharp crease."""
+    gmsh.model.mesh.setOrder(1)
+    gmsh.model.mesh.optimize("Netgen")
+    gmsh.model.mesh.setOrder(2)
+    return labelled.read_mesh()
 
 
 def _generate(

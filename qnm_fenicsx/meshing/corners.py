@@ -55,7 +55,9 @@ def resolve_singularities(mesh: Simplices, resolution: Resolution, periods: Arra
     vertices = np.array([ridge.vertices for ridge in ridges])
     mesh = grade(mesh, vertices, sizes)
     if mesh.dimension == 3:
-        mesh = parabolic(mesh, vertices, _rims(ridges), tips, REACH * scale)
+        # At a cusp, quarter points would push the curved face through the one that it touches.
+        sharp = vertices[[ridge.is_rim or not ridge.is_cusp for ridge in ridges]]
+        mesh = parabolic(mesh, sharp, _rims(ridges), tips, REACH * scale)
     metal = vertices[[_has_metal(ridge, resolution) for ridge in ridges]]
     return replace(mesh, at_metal_corner=np.isin(mesh.vertices, metal).any(axis=1))
 

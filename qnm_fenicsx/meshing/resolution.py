@@ -22,6 +22,7 @@ DEFAULT_DEGREE = {2: 5, 3: 3}
 # In 3D the degree rises by one below each of these accuracies, as that takes fewer unknowns than
 # smaller cells do. Round a sheet's rim the cells are stretched, and the first step comes earlier.
 DEGREE_STEPS, DEGREE_STEPS_WITH_RIMS = (5e-5, 2e-6), (1e-3, 3e-5)
+RIM_DEGREE = 4  # from which a rim no longer sets the error
 # What each degree reaches at a few cells to the wavelength. Higher degrees share the last figure.
 DEFAULT_ACCURACY = {1: 1e-2, 2: 1e-3, 3: 2e-4, 4: 5e-6, 5: 5e-7}
 # Between two frequencies that the mesh is made for, ε or σ changes by about this share at most.

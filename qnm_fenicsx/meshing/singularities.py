@@ -14,6 +14,7 @@ SMOOTH = np.cos(np.radians(15))
 # By dimension. In 3D, a quadratic cell over half a rounded edge misses its tangent by two degrees.
 PARALLEL = {2: np.cos(np.radians(1)), 3: np.cos(np.radians(4))}
 ON_PLANE = 1e-6  # of a cell's size
+INSET = 1e-3  # into a facet, for its normal: on the ridge itself, a quarter-point cell has none
 WALL = -1
 
 
@@ -159,6 +160,7 @@ def _faces_by_ridge(mesh: Simplices, eligible: Array) -> dict[int, list[_Face]]:
         rows = np.flatnonzero(chosen.reshape(-1, dimension + 1)[:, facet])
         part, local = mesh[rows], np.delete(np.arange(dimension + 1), [facet, tip])
         point = corners[local].mean(axis=0, keepdims=True)
+        point += INSET * (dimension == 3) * (corners[tip] - point)
         normals = slopes[facet] @ np.linalg.pinv(part.jacobians(point)[:, 0])
         normals /= np.linalg.norm(normals, axis=1, keepdims=True)
         middles = part.corners[:, local].mean(axis=1)

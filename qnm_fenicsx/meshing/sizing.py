@@ -14,7 +14,7 @@ from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.meshing.domain import margin_of, quantised
 from qnm_fenicsx.meshing.features import Feature
 from qnm_fenicsx.meshing.gmsh_model import Labelled, box_of
-from qnm_fenicsx.meshing.resolution import Resolution
+from qnm_fenicsx.meshing.resolution import RIM_DEGREE, Resolution
 
 GROWTH = {2: 0.6, 3: 0.55}  # of the size, per unit of distance from what needs small cells
 # A near field's wavenumber falls as 1 / distance. So in 3D, where cells are dear, elements that
@@ -27,6 +27,9 @@ NEAR = {2: 0.2, 3: 1.0}  # in extents of a feature. Beyond, its field is weak: c
 FASTER = {2: 1.8, 3: 2.0}
 RIM = 0.4  # the size along an edge in 3D, over that on its faces
 SHEET_RIM = 0.7  # the same at a sheet's rim, whose own plasmons are shorter and more confined
+# However long the plasmons, the near field at a rim varies over a share of its sheet's width: about
+# as a wave does that has this phase across it.
+RIM_PHASE = 4 * np.pi
 SHEET_TIP = 0.4  # the size at a corner of that rim, over the rim's own
 TURNING = 0.5  # radians, by which a rim must turn for its corner to be much more singular
 SOURCE = 0.1  # the same at a dipole, over its distance from the nearest face
@@ -147,7 +150,8 @@ class Sizes:
             # A rounding holds only a share of its body's field, so it may err that much more.
             blunt = self._thickness_behind(feature) / (2 * feature.radius)
             arc *= max(feature.extent / feature.radius / SLENDER, blunt, 1) ** 0.5
-            widest = WIDEST_ROUNDING if blunt > ROUNDING else widest
+            is_long = feature.extent > ROUNDING * feature.radius
+            widest = WIDEST_ROUNDING if blunt > ROUNDING and is_long else widest
         size = self.shrink * min(arc, widest) * feature.radius
         return min(size, feature.extent / 2 / self.refinement)
 
@@ -161,7 +165,11 @@ class Sizes:
         sizes = [size for face, size in self.features.items() if face.tag in faces]
         is_edge = not self._on_box(rim) and (len(faces) > 1 or not rim.is_seam_of(faces[0]))
         is_edge = is_edge and not rim.is_smooth_joint(faces)
-        share = SHEET_RIM if sum(tag in self.labelled.sheets for tag in faces) == 1 else RIM
+        sheets = [Feature(2, tag) for tag in faces if tag in self.labelled.sheets]
+        share = SHEET_RIM if len(sheets) == 1 else RIM
+        if len(sheets) == 1 and is_edge and self.resolution.degree >= RIM_DEGREE:
+            width = np.sqrt(np.prod(np.sort(self._whole_sides(sheets[0]))[1:]))
+            sizes.append(width * self.resolution.phase_per_cell / RIM_PHASE)
         return (share if is_edge else 1) * min(self._shape_size(rim) if is_edge else np.inf, *sizes)
 
     def _face_size(self, face: Feature) -> float:
