@@ -1,6 +1,7 @@
 """From a structure to its mesh: the box, gmsh, gluing, the exterior, and grading."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -18,7 +19,7 @@ from qnm_fenicsx.meshing.exterior import Exterior
 from qnm_fenicsx.meshing.extrusion import Slice, extrude, thin_corners
 from qnm_fenicsx.meshing.gluing import TooFewCellsError, check_edges, glue
 from qnm_fenicsx.meshing.gmsh_model import Labelled, tie_periodic_faces
-from qnm_fenicsx.meshing.isolation import isolated
+from qnm_fenicsx.meshing.isolation import CrashError, isolated
 from qnm_fenicsx.meshing.resolution import RIM_DEGREE, Resolution
 from qnm_fenicsx.meshing.simplices import BARE, MAGNETIC_WALL, Simplices
 from qnm_fenicsx.meshing.sizing import Sizes
@@ -58,7 +59,7 @@ def build_mesh(
     resolution = replace(resolution, options=replace(resolution.options, mirrors=mirrors))
     for shrink in SHRINKS:
         try:
-            mesh, unit, faceting = isolated(partial(_mesh_box, resolution, admit, shrink))
+            mesh, unit, faceting = _best_box(resolution, admit, shrink)
             periods, glued = np.divide(structure.periods, unit), list[int]()
             for axis, period in enumerate(periods):
                 if axis in mirror_axes:
@@ -97,8 +98,21 @@ def reached_accuracy(mesh: Simplices, resolution: Resolution, unit: float) -> fl
     return min(accuracy, 1.0)
 
 
-def _mesh_box(
+def _best_box(
     resolution: Resolution, admit: Callable[[float], None], shrink: float
+) -> tuple[Simplices, float, float]:
+    """Delaunay's method leaves a few tall cells on a sheet, which would hold most of the error.
+
+    Netgen's optimiser mends them, but crashes on some sheets that float inside a body.
+    """
+    if resolution.has_rims:
+        with suppress(CrashError):
+            return isolated(partial(_mesh_box, resolution, admit, shrink, "Netgen"))
+    return isolated(partial(_mesh_box, resolution, admit, shrink))
+
+
+def _mesh_box(
+    resolution: Resolution, admit: Callable[[float], None], shrink: float, optimiser: str = ""
 ) -> tuple[Simplices, float, float]:
     """The mesh, its unit, and the error of its faceting. Run it `isolated`."""
     structure, faceting = resolution.structure, 0.0
@@ -114,10 +128,8 @@ def _mesh_box(
     else:
         box = inner_box(resolution)
         labelled = draw(structure, box)
-        _generate(labelled, resolution, admit, shrink)
+        _generate(labelled, resolution, admit, shrink, optimiser)
         mesh, unit = labelled.read_mesh(), labelled.unit
-        if mesh.dimension == 3 and folded_cells(mesh).any():
-            mesh = min(mesh, _reshaped(labelled), key=lambda cells: folded_cells(cells).sum())
     if (folded := folded_cells(mesh)).any():
         straightened, change = untangled(mesh)
         if change < max(HARMLESS * resolution.accuracy, LAST_RESORT * (shrink == SHRINKS[-1])):
@@ -130,16 +142,12 @@ def _mesh_box(
     return mesh, unit, faceting
 
 
-def _reshaped(labelled: Labelled) -> Simplices:
-    """Without the flat cells on curved faces. To straighten those would leave a sharp crease."""
-    gmsh.model.mesh.setOrder(1)
-    gmsh.model.mesh.optimize("Netgen")
-    gmsh.model.mesh.setOrder(2)
-    return labelled.read_mesh()
-
-
 def _generate(
-    labelled: Labelled, resolution: Resolution, admit: Callable[[float], None], shrink: float
+    labelled: Labelled,
+    resolution: Resolution,
+    admit: Callable[[float], None],
+    shrink: float,
+    optimiser: str = "",
 ) -> None:
     structure, dimension = resolution.structure, labelled.dimension
     sizes = Sizes(labelled, resolution, shrink)
@@ -154,9 +162,8 @@ def _generate(
     ]
     sizes.apply(max(beyond))
     gmsh.model.mesh.generate(dimension)
-    if resolution.has_rims:
-        # Delaunay's method leaves a few tall cells on a sheet, which would hold most of the error.
-        gmsh.model.mesh.optimize("Netgen")
+    if optimiser:
+        gmsh.model.mesh.optimize(optimiser)
     if any(np.isfinite(feature.radius) for feature in sizes.features):
         # A curve of even order q holds a body's volume to h^(q + 2).
         gmsh.model.mesh.setOrder(4 if dimension == 2 and resolution.degree > 2 else 2)

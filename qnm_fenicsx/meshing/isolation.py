@@ -32,6 +32,10 @@ SIZES = {
 }
 
 
+class CrashError(SolveError):
+    """The forked process died."""
+
+
 def set_options(options: dict[str, Any]) -> None:
     for key, value in options.items():
         gmsh.option.setNumber(key, value)
@@ -66,7 +70,7 @@ def isolated[T](job: Callable[[], T]) -> T:
         status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
     if status or not message:
         how = signal.strsignal(-status) if status < 0 else f"status {status}"
-        raise SolveError(
+        raise CrashError(
             f"gmsh crashed ({how}). Look for shapes that nearly touch or coincide, and move them "
             "apart or let them overlap; open a drawing of your own in gmsh itself"
         )

@@ -1,6 +1,6 @@
 """Finding, in any mesh, the ends of sheets and the corners of bodies."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -15,6 +15,7 @@ SMOOTH = np.cos(np.radians(15))
 PARALLEL = {2: np.cos(np.radians(1)), 3: np.cos(np.radians(4))}
 ON_PLANE = 1e-6  # of a cell's size
 INSET = 1e-3  # into a facet, for its normal: on the ridge itself, a quarter-point cell has none
+CREASE_PASSES = 2  # each takes one edge off either end of a crease, which has up to four
 WALL = -1
 
 
@@ -74,7 +75,20 @@ def find_ridges(mesh: Simplices, mirrors: list[tuple[int, float]]) -> list[Ridge
             sectors = () if tags or is_cusp else _sectors(faces, mirrors)
             first = faces[0]
             ridges.append(Ridge(first.ridge, materials, ends_sheet, is_cusp, first.middle, sectors))
+    for _ in range(CREASE_PASSES * (mesh.dimension == 3 and mesh.order > 1)):
+        ridges = _without_loose_ends(ridges, np.append(ignored, _on_bounds(mesh)))
     return ridges
+
+
+def _on_bounds(mesh: Simplices) -> Array:
+    is_on = np.isclose(mesh.corners[..., None, :], mesh.bounds).any(axis=(2, 3))
+    return mesh.vertices[is_on]
+
+
+def _without_loose_ends(ridges: list[Ridge], held: Array) -> list[Ridge]:
+    """A body's edge goes on at both ends. The crease of a straightened cell does not."""
+    counts = Counter(np.concatenate([held, *(ridge.vertices for ridge in ridges)]).tolist())
+    return [r for r in ridges if len(r.sectors) != 2 or min(counts[v] for v in r.vertices) > 1]
 
 
 def find_tips(mesh: Simplices, edges: Array, mirrors: list[tuple[int, float]]) -> Array:
