@@ -1,5 +1,6 @@
 """The checks of `make validate` that are quick, and coarse forms of the others."""
 
+from dataclasses import replace
 from functools import partial
 
 import pytest
@@ -31,8 +32,8 @@ CHECKS = [
     partial(solids.drude_sphere, COARSE, 2e-2, top=1000),
     partial(solids.coated_sphere, qnm.MeshOptions(degree=2, accuracy=4e-3), (2e-2, 0.25)),
     partial(solids.disk, COARSE, (3e-2, 0.1)),
-    partial(solids.strips_in_a_3d_cell, COARSE, 3e-2),
-    partial(solids.uniform_sheet, qnm.MeshOptions(degree=2), 3e-3),
+    partial(solids.strips_in_a_3d_cell, replace(COARSE, mirrors={"y": "pmc"}), 3e-2),
+    partial(solids.uniform_sheet, COARSE, 3e-3),
     partial(patches.accuracy_is_met, [3e-3], degrees=(6, 9, 12)),
 ]
 

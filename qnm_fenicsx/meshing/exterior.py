@@ -70,17 +70,15 @@ class Exterior:
     def __init__(self, resolution: Resolution, margin: float) -> None:
         self.resolution, self.margin = resolution, margin
         self.structure = resolution.structure
-        # An echo moves a frequency by its size over 2Q, and a cell's powers by its size. Above a
-        # cell a better PML is cheap, but for shapes in 3D, whose own error would hide the gain.
+        # An echo moves a frequency by its size over 2Q. Above a cell, a better PML is cheap.
         echo = (
             (6 if resolution.dimension == 2 else 2)
             * resolution.accuracy
             * min(max(resolution.min_q, 1), 5)
         )
-        if self.structure.periods and resolution.dimension == 3 and self.structure.drawn:
-            echo = 2 * resolution.accuracy
-        elif self.structure.periods:
+        if self.structure.periods:
             echo = min(2 * resolution.accuracy, max(2e-5, resolution.accuracy / 10))
+        self._echo = echo
         self.tolerance = min(echo, LOOSEST_ECHO) / max(resolution.options.refinement, 1) ** 4
         self.tolerance /= QUIETER**resolution.pml_level
         self.grazing = GRAZING[resolution.dimension] / SLOWER**resolution.pml_level
@@ -221,6 +219,10 @@ class Exterior:
         weight *= np.exp(
             -2 * np.sqrt(np.maximum(np.sum(along**2, axis=2) - reach**2, 0)) * distance
         )
+        if resolution.dimension == 3 and self.structure.drawn:
+            # A travelling wave's echo changes powers by its own size, which the shapes' error
+            # hides. That of a near field adds to the width of a line, however narrow.
+            weight[squared.real > 0] *= min(self._echo / (2 * resolution.accuracy), 1)
         waves = _Waves(normal.ravel(), weight.ravel())
         by_band = np.split(squared, np.cumsum(list(map(len, resolution.by_band)))[:-1])
         if any(np.diff(np.sign(part.real), axis=0).any() for part in by_band):
