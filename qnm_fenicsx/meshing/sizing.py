@@ -36,6 +36,9 @@ SOURCE = 0.1  # the same at a dipole, over its distance from the nearest face
 DECAY = 1.1  # a plasmon also decays across its sheet, which takes slightly smaller cells
 PADDING = 1e-5  # of the unit, by which gmsh's bounding boxes may exceed what they hold
 CELLS_PER_PERIOD = {2: 3.2, 3: 3.5}  # gluing needs three
+# What gluing needs at the least: three cells, or two in a half that a mirror unfolds.
+FEWEST_PER_PERIOD = {False: 3.05, True: 2.2}
+FADED_ORDER = 0.85  # of the usual cells to its phase: far from the shapes, little of it is left
 WIDEST_ARC = 0.7  # radians: a quarter circle needs more than two cells
 # A curved face longer than this many radii is a rounded edge, which holds little of its body.
 SLENDER = 8.0
@@ -125,8 +128,15 @@ class Sizes:
 
     def _largest(self) -> float:
         resolution, unit = self.resolution, self.labelled.unit
-        cells = CELLS_PER_PERIOD[self.dimension] * max(self.refinement, 1) / self.shrink
-        limits = [period / unit / cells for period in resolution.structure.periods]
+        limits = []
+        for name, period in zip("xyz", resolution.structure.periods, strict=False):
+            cells = CELLS_PER_PERIOD[self.dimension]
+            if self.dimension == 3:
+                # The first diffraction order has a phase of 2π across the period.
+                least = FEWEST_PER_PERIOD[name in resolution.options.mirrors]
+                phase = resolution.phase_for(resolution.accuracy)
+                cells = float(np.clip(FADED_ORDER * 2 * np.pi / phase, least, cells))
+            limits.append(period / unit / cells / max(self.refinement, 1) * self.shrink)
         limits += [(resolution.options.max_size or np.inf) / unit, np.ptp(self.box, axis=0).max()]
         if resolution.has_plasmons and (bloch := np.linalg.norm(resolution.bloch.fixed)) > 0:
             # Elements hold the static fields of a fixed Bloch vector K only roughly, which lifts
@@ -289,7 +299,11 @@ class Sizes:
             where = {lists[self.dimension]: [tag]}
             limits.append(add("Constant", VIn=quantised(size), VOut=largest, **where))
         groups = defaultdict(list)
-        for feature, size in (self.features | self._lids(outer_size)).items():
+        lids = self._lids(outer_size)
+        if self.dimension == 3 and self.resolution.structure.periods:
+            for lid in self._flat_ends():
+                self._rule(lid, quantised(min(lids.get(lid, largest), *self.bodies.values())))
+        for feature, size in (self.features | lids).items():
             if size < largest:
                 groups[feature.dimension, quantised(size)].append(feature)
         for (dimension, size), features in groups.items():
@@ -319,14 +333,28 @@ class Sizes:
             limits.append(add("Max", FieldsList=ramps))
         gmsh.model.mesh.field.setAsBackgroundMesh(add("Min", FieldsList=limits))
 
+    def _rule(self, lid: Feature, size: float) -> None:
+        """Give a plain lid a regular grid, which every layer of the PML repeats.
+
+        On a face that is only a few cells wide, gmsh's own mesh has nearly twice the triangles.
+        """
+        sides = [Feature(1, tag) for _, tag in gmsh.model.getBoundary([(2, lid.tag)], True, False)]
+        wanted = [own + self.growth * lid.box_gap(other) for other, own in self.features.items()]
+        wanted += [own + self.growth * abs(point[2] - lid.box[0, 2]) for point, own in self.spots]
+        is_whole = np.allclose(lid.box[:, :2], self.box[:, :2], atol=PADDING)
+        if len(sides) == 4 and is_whole and min(wanted, default=size) >= size:
+            for side in sides:
+                gmsh.model.mesh.setTransfiniteCurve(side.tag, int(np.ceil(side.extent / size)) + 1)
+            gmsh.model.mesh.setTransfiniteSurface(lid.tag)
+
     def _lids(self, wavenumber: float) -> dict[Feature, float]:
         """The layers beyond the box inherit the cells of its top and bottom."""
-        height, size = self.dimension - 1, self._for_wave(wavenumber)
+        size = self._for_wave(wavenumber)
         if size > 0.9 * max(self.bodies.values()):
             return {}
+        return {face: min(size, self.features.get(face, np.inf)) for face in self._flat_ends()}
+
+    def _flat_ends(self) -> list[Feature]:
+        height = self.dimension - 1
         faces = (Feature(height, tag) for _, tag in gmsh.model.getEntities(height))
-        return {
-            face: min(size, self.features.get(face, np.inf))
-            for face in faces
-            if np.ptp(face.box[:, height]) < PADDING and self._on_box(face)
-        }
+        return [f for f in faces if np.ptp(f.box[:, height]) < PADDING and self._on_box(f)]
