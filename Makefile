@@ -13,13 +13,14 @@ test: docs
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 	.venv/bin/lint-imports --no-cache
-	.venv/bin/pytest -n 2 --dist worksteal
+	.venv/bin/pytest -n 2 --dist worksteal -m "not slow"
 
 docs:
 	@scripts/setup.sh scripts/docs.lock
 	NO_MKDOCS_2_WARNING=1 .venv/bin/mkdocs build
 
 validate: setup
+	.venv/bin/pytest -m slow
 	.venv/bin/python validation/run.py
 
 bench:

@@ -13,7 +13,7 @@ from checks.rows import GLASS, SIGMA3, graphene
 from mpi4py import MPI
 
 import qnm_fenicsx as qnm
-from qnm_fenicsx.units import THz, deg, nm, um
+from qnm_fenicsx.units import THz, deg, nm, ps, um
 
 COMM, FOLDER = MPI.COMM_WORLD, Path(sys.argv[1])
 QUICK = qnm.MeshOptions(degree=3, accuracy=3e-4)
@@ -27,7 +27,9 @@ def record(name, modes=None, spectrum=None):
     if modes is not None:
         results[f"frequencies of {name}"] = modes.physical.frequencies
     if spectrum is not None:
-        powers = [c for key, c in spectrum.columns.items() if key[:2] == "p_" and c.any()]
+        powers = [
+            c for n, c in spectrum.columns.items() if n.startswith(("p_", "energy")) and c.any()
+        ]
         results[f"powers of {name}"] = np.array(powers)
 
 
@@ -47,6 +49,17 @@ record("a depleted strip", spectrum=model.third_harmonic(PUMPS, depletion=True, 
 record(
     "a dipole", spectrum=strip(light=qnm.Dipole((1 * um, 1 * um), (1e-20, 0, 0))).spectrum(PUMPS)
 )
+
+second = qnm.PlaneWave(amplitude=1e5, frequency=7 * THz)
+record("two pumps", spectrum=strip(second_light=second).spectrum(PUMPS, mixing=(2, 1)))
+pulse = strip(light=qnm.PlaneWave(amplitude=1e5, duration=10 * ps)).pulse(PUMPS[1], harmonic=3)
+record("a pulse", spectrum=pulse.energies)
+results["a pulse in time"] = np.abs(pulse.electric(POINTS, 3)[..., :2]).max(axis=0)
+
+disk = qnm.Structure(qnm.Stack(below=GLASS), [qnm.Disk(1 * um, graphene(0.4, 1))])
+model = qnm.Model(disk, qnm.PlaneWave(angle=0.4), band=(5 * THz, 8 * THz), mesh=QUICK)
+record("a disk", model.modes(), model.spectrum(PUMPS))
+results["far field of a disk"] = model.radiation(PUMPS[0]).pattern([(1, 2, 3), (1, 0, -1)])
 
 # Here all ranks share each factorisation.
 model = replace(lopsided_cell(), mesh=QUICK, solver=qnm.SolverOptions(team_size=COMM.size))

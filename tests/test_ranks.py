@@ -7,23 +7,24 @@ import pytest
 from launch import TESTS, python_on
 
 
-def test_one_two_and_three_ranks_agree(tmp_path):
-    for ranks in (2, 1, 3):
-        job = python_on(ranks, "-m", "mpi4py", TESTS / "ranks_job.py", tmp_path, timeout=400)
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.slow)])
+def test_several_ranks_agree_with_one(ranks, tmp_path):
+    for size in (ranks, 1):
+        job = python_on(size, "-m", "mpi4py", TESTS / "ranks_job.py", tmp_path, timeout=400)
         assert job.returncode == 0, job.stderr
-    serial = np.load(tmp_path / "1.npz")
-    assert len(serial) == 24
-    for ranks in (2, 3):
-        parallel = np.load(tmp_path / f"{ranks}.npz")
-        for name, expected in serial.items():
-            assert expected.size, name
-            is_exact = name.startswith("frequencies") or "stored" in name
-            assert parallel[name] == pytest.approx(
-                expected, rel=1e-8 if is_exact else 1e-5, abs=0
-            ), name
+    serial, parallel = (np.load(tmp_path / f"{size}.npz") for size in (1, ranks))
+    assert len(serial) == 30
+    for name, expected in serial.items():
+        assert expected.size, name
+        is_exact = name.startswith("frequencies") or "stored" in name
+        assert parallel[name] == pytest.approx(expected, rel=1e-8 if is_exact else 1e-5, abs=0), (
+            name
+        )
 
 
-@pytest.mark.parametrize(("ranks", "solves"), [(1, 100), (2, 40)])
+@pytest.mark.parametrize(
+    ("ranks", "solves"), [pytest.param(1, 100, marks=pytest.mark.slow), (2, 40)]
+)
 def test_many_solves_use_up_neither_memory_nor_communicators(ranks, solves):
     job = python_on(ranks, "-m", "mpi4py", TESTS / "many_solves_job.py", solves)
     assert job.returncode == 0, job.stderr

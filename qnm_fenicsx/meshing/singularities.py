@@ -1,6 +1,6 @@
 """Finding, in any mesh, the ends of sheets and the corners of bodies."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -11,8 +11,11 @@ from qnm_fenicsx.meshing.simplices import BARE, Simplices, keys_of, reference_ve
 
 # A smaller bend is taken for the faceting of a smooth surface.
 SMOOTH = np.cos(np.radians(15))
-PARALLEL = np.cos(np.radians(1))
+# By dimension. In 3D, a quadratic cell over half a rounded edge misses its tangent by two degrees.
+PARALLEL = {2: np.cos(np.radians(1)), 3: np.cos(np.radians(4))}
 ON_PLANE = 1e-6  # of a cell's size
+INSET = 1e-3  # into a facet, for its normal: on the ridge itself, a quarter-point cell has none
+CREASE_PASSES = 2  # each takes one edge off either end of a crease, which has up to four
 WALL = -1
 
 
@@ -27,6 +30,11 @@ class Ridge:
     position: Array
     # Round it, each angle with its material. Empty if a sheet ends or bends there.
     sectors: tuple[tuple[float, int], ...]
+
+    @property
+    def is_rim(self) -> bool:
+        """Whether it is a sheet's edge in 3D."""
+        return self.ends_sheet and len(self.vertices) == 2
 
 
 @dataclass(frozen=True)
@@ -60,14 +68,45 @@ def find_ridges(mesh: Simplices, mirrors: list[tuple[int, float]]) -> list[Ridge
             tags = [face.tag for face in faces if face.tag != BARE]
             ends_sheet = any(tags.count(tag) == 1 for tag in tags)
             is_cusp = any(
-                abs(a.normal @ b.normal) > PARALLEL and a.outward @ b.outward > 0
+                abs(a.normal @ b.normal) > PARALLEL[mesh.dimension] and a.outward @ b.outward > 0
                 for a, b in combinations(faces, 2)
             )
             materials = frozenset().union(*(face.sides for face in faces))
             sectors = () if tags or is_cusp else _sectors(faces, mirrors)
             first = faces[0]
             ridges.append(Ridge(first.ridge, materials, ends_sheet, is_cusp, first.middle, sectors))
+    for _ in range(CREASE_PASSES * (mesh.dimension == 3 and mesh.order > 1)):
+        ridges = _without_loose_ends(ridges, np.append(ignored, _on_bounds(mesh)))
     return ridges
+
+
+def _on_bounds(mesh: Simplices) -> Array:
+    is_on = np.isclose(mesh.corners[..., None, :], mesh.bounds).any(axis=(2, 3))
+    return mesh.vertices[is_on]
+
+
+def _without_loose_ends(ridges: list[Ridge], held: Array) -> list[Ridge]:
+    """A body's edge goes on at both ends. The crease of a straightened cell does not."""
+    counts = Counter(np.concatenate([held, *(ridge.vertices for ridge in ridges)]).tolist())
+    return [r for r in ridges if len(r.sectors) != 2 or min(counts[v] for v in r.vertices) > 1]
+
+
+def find_tips(mesh: Simplices, edges: Array, mirrors: list[tuple[int, float]]) -> Array:
+    """In 3D, the vertices at which the ridges `edges` turn sharply, branch or end."""
+    vertices, nodes = mesh.edge_nodes(edges)
+    points = nodes[:, [0, 2]]
+    tangents = 4 * nodes[:, [1]] - 3 * points - points[:, ::-1]
+    lengths = np.linalg.norm(tangents, axis=2, keepdims=True)
+    tangents = tangents / lengths
+    for axis, plane in mirrors:
+        is_on = np.abs(points[..., axis] - plane) < ON_PLANE * lengths[..., 0]
+        # Its image leaves the same vertex.
+        tangents[is_on] *= 2 * (np.arange(3) != axis)
+    sums = np.zeros((mesh.vertices.max() + 1, 3))
+    np.add.at(sums, vertices, tangents)
+    is_tip = np.sum(sums**2, axis=1) > 2 * (1 - SMOOTH)
+    is_tip |= np.bincount(vertices.ravel(), minlength=len(sums)) > 2
+    return np.setdiff1d(np.flatnonzero(is_tip), mesh.vertices[mesh.stretched.any(axis=1)])
 
 
 def bends(mesh: Simplices) -> Array:
@@ -135,6 +174,7 @@ def _faces_by_ridge(mesh: Simplices, eligible: Array) -> dict[int, list[_Face]]:
         rows = np.flatnonzero(chosen.reshape(-1, dimension + 1)[:, facet])
         part, local = mesh[rows], np.delete(np.arange(dimension + 1), [facet, tip])
         point = corners[local].mean(axis=0, keepdims=True)
+        point += INSET * (dimension == 3) * (corners[tip] - point)
         normals = slopes[facet] @ np.linalg.pinv(part.jacobians(point)[:, 0])
         normals /= np.linalg.norm(normals, axis=1, keepdims=True)
         middles = part.corners[:, local].mean(axis=1)

@@ -14,22 +14,36 @@ from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.meshing.domain import margin_of, quantised
 from qnm_fenicsx.meshing.features import Feature
 from qnm_fenicsx.meshing.gmsh_model import Labelled, box_of
-from qnm_fenicsx.meshing.resolution import Resolution
+from qnm_fenicsx.meshing.resolution import RIM_DEGREE, Resolution
 
 GROWTH = {2: 0.6, 3: 0.55}  # of the size, per unit of distance from what needs small cells
+# A near field's wavenumber falls as 1 / distance. So in 3D, where cells are dear, elements that
+# hold a longer phase may grow faster: by this much for each radian, up to what gmsh can follow.
+GROWTH_PER_PHASE, FASTEST_GROWTH = 0.41, 1.2
 SPOT_GROWTH = {2: 0.5, 3: 0.8}  # the same round a corner, where the field goes as a power
 ARC_PER_PHASE = {2: 0.2, 3: 0.21}  # the angle of a curved cell, over a plane wave's phase in one
 TIP = 0.01  # the size at a corner, over the shortest side there, for each radian of phase
 NEAR = {2: 0.2, 3: 1.0}  # in extents of a feature. Beyond, its field is weak: cells grow faster
 FASTER = {2: 1.8, 3: 2.0}
 RIM = 0.4  # the size along an edge in 3D, over that on its faces
+SHEET_RIM = 0.7  # the same at a sheet's rim, whose own plasmons are shorter and more confined
+# However long the plasmons, the near field at a rim varies over a share of its sheet's width: about
+# as a wave does that has this phase across it.
+RIM_PHASE = 4 * np.pi
+SHEET_TIP = 0.4  # the size at a corner of that rim, over the rim's own
+TURNING = 0.5  # radians, by which a rim must turn for its corner to be much more singular
 SOURCE = 0.1  # the same at a dipole, over its distance from the nearest face
 DECAY = 1.1  # a plasmon also decays across its sheet, which takes slightly smaller cells
 PADDING = 1e-5  # of the unit, by which gmsh's bounding boxes may exceed what they hold
 CELLS_PER_PERIOD = {2: 3.2, 3: 3.5}  # gluing needs three
+# What gluing needs at the least: three cells, or two in a half that a mirror unfolds.
+FEWEST_PER_PERIOD = {False: 3.05, True: 2.2}
+FADED_ORDER = 0.85  # of the usual cells to its phase: far from the shapes, little of it is left
 WIDEST_ARC = 0.7  # radians: a quarter circle needs more than two cells
 # A curved face longer than this many radii is a rounded edge, which holds little of its body.
 SLENDER = 8.0
+# So is one on a body this many of its diameters thick. Two cells may then span its quarter circle.
+ROUNDING, WIDEST_ROUNDING = 3.0, 0.8
 
 
 class Sizes:
@@ -40,7 +54,11 @@ class Sizes:
         self.dimension = dimension = labelled.dimension
         self.materials: list[Any] = resolution.structure.materials
         self.refinement = resolution.options.refinement
-        self.growth = shrink * GROWTH[dimension] / self.refinement**0.5
+        growth = GROWTH[dimension]
+        if dimension == 3:
+            phase = resolution.phase_for(resolution.accuracy)
+            growth = float(np.clip(GROWTH_PER_PHASE * phase, growth, FASTEST_GROWTH))
+        self.growth = shrink * growth / self.refinement**0.5
         # A period bounds the cells anyway, and its faces may cut a shape into short pieces.
         self.near = NEAR[dimension] if not resolution.structure.periods or dimension == 3 else 2.0
         self.box = box_of(-1, -1)
@@ -58,6 +76,8 @@ class Sizes:
         if dimension == 3:
             self.features |= {rim: self._rim_size(rim) for rim in self._rims(1)}
         self.spots = self._narrow_spots() + list(map(self._source_spot, resolution.sources))
+        if dimension == 3:
+            self.spots += self._tip_spots()
 
     def _floors(self) -> list[Feature]:
         """The faces at which the box ends on a metal."""
@@ -83,11 +103,14 @@ class Sizes:
         return bool(misfit.min() < PADDING * np.ptp(self.box, axis=0).max())
 
     def _whole_extent(self, feature: Feature) -> float:
-        """With the mirror images that it touches."""
+        return float(np.linalg.norm(self._whole_sides(feature)))
+
+    def _whole_sides(self, feature: Feature) -> Array:
+        """Of its box, with the mirror images that it touches."""
         doubled = np.isin(list("xyz"), list(self.resolution.options.mirrors)) & (
             feature.box[0] < PADDING
         )
-        return float(np.linalg.norm(np.ptp(feature.box, axis=0) * (1 + doubled)))
+        return np.ptp(feature.box, axis=0) * (1 + doubled)
 
     def _spans_box(self, face: Feature) -> bool:
         return face.tag not in self.labelled.sheets and face.box[1, 0] > self.box[1, 0] - PADDING
@@ -105,8 +128,15 @@ class Sizes:
 
     def _largest(self) -> float:
         resolution, unit = self.resolution, self.labelled.unit
-        cells = CELLS_PER_PERIOD[self.dimension] * max(self.refinement, 1) / self.shrink
-        limits = [period / unit / cells for period in resolution.structure.periods]
+        limits = []
+        for name, period in zip("xyz", resolution.structure.periods, strict=False):
+            cells = CELLS_PER_PERIOD[self.dimension]
+            if self.dimension == 3:
+                # The first diffraction order has a phase of 2π across the period.
+                least = FEWEST_PER_PERIOD[name in resolution.options.mirrors]
+                phase = resolution.phase_for(resolution.accuracy)
+                cells = float(np.clip(FADED_ORDER * 2 * np.pi / phase, least, cells))
+            limits.append(period / unit / cells / max(self.refinement, 1) * self.shrink)
         limits += [(resolution.options.max_size or np.inf) / unit, np.ptp(self.box, axis=0).max()]
         if resolution.has_plasmons and (bloch := np.linalg.norm(resolution.bloch.fixed)) > 0:
             # Elements hold the static fields of a fixed Bloch vector K only roughly, which lifts
@@ -122,20 +152,35 @@ class Sizes:
 
     def _shape_size(self, feature: Feature) -> float:
         arc = ARC_PER_PHASE[self.dimension] * self.resolution.phase_per_cell
+        widest = WIDEST_ARC
         if (
             feature.dimension == 2
             and np.sort(np.ptp(feature.box, axis=0))[1] < 1.5 * feature.radius
         ):
-            arc *= max(feature.extent / feature.radius / SLENDER, 1) ** 0.5
-        arc = min(arc, WIDEST_ARC)
-        return min(self.shrink * arc * feature.radius, feature.extent / 2 / self.refinement)
+            # A rounding holds only a share of its body's field, so it may err that much more.
+            blunt = self._thickness_behind(feature) / (2 * feature.radius)
+            arc *= max(feature.extent / feature.radius / SLENDER, blunt, 1) ** 0.5
+            is_long = feature.extent > ROUNDING * feature.radius
+            widest = WIDEST_ROUNDING if blunt > ROUNDING and is_long else widest
+        size = self.shrink * min(arc, widest) * feature.radius
+        return min(size, feature.extent / 2 / self.refinement)
+
+    def _thickness_behind(self, face: Feature) -> float:
+        """The least side of any body that it bounds."""
+        bodies = gmsh.model.getAdjacencies(2, face.tag)[0]
+        return min((self._whole_sides(Feature(3, tag)).min() for tag in bodies), default=0.0)
 
     def _rim_size(self, rim: Feature) -> float:
         faces = gmsh.model.getAdjacencies(1, rim.tag)[0]
         sizes = [size for face, size in self.features.items() if face.tag in faces]
         is_edge = not self._on_box(rim) and (len(faces) > 1 or not rim.is_seam_of(faces[0]))
         is_edge = is_edge and not rim.is_smooth_joint(faces)
-        return (RIM if is_edge else 1) * min(self._shape_size(rim) if is_edge else np.inf, *sizes)
+        sheets = [Feature(2, tag) for tag in faces if tag in self.labelled.sheets]
+        share = SHEET_RIM if len(sheets) == 1 else RIM
+        if len(sheets) == 1 and is_edge and self.resolution.degree >= RIM_DEGREE:
+            width = np.sqrt(np.prod(np.sort(self._whole_sides(sheets[0]))[1:]))
+            sizes.append(width * self.resolution.phase_per_cell / RIM_PHASE)
+        return (share if is_edge else 1) * min(self._shape_size(rim) if is_edge else np.inf, *sizes)
 
     def _face_size(self, face: Feature) -> float:
         resolution = self.resolution
@@ -193,6 +238,24 @@ class Sizes:
                     spots.append((point, size))
         return spots
 
+    def _tip_spots(self) -> list[tuple[Array, float]]:
+        """The corners of sheets. Cutting cells alone would leave large ones next to tiny ones."""
+        leaving = defaultdict(list)
+        for rim, size in self.features.items():
+            faces = gmsh.model.getAdjacencies(1, rim.tag)[0] if rim.dimension == 1 else ()
+            if sum(tag in self.labelled.sheets for tag in faces) == 1 and not self._on_box(rim):
+                for point, tangent in rim.departures:
+                    leaving[tuple(point.round(6))].append((tangent, size))
+        spots = []
+        for point, rims in leaving.items():
+            tangents, sizes = zip(*rims, strict=True)
+            # On a face of the box, the rim's image leaves the same point.
+            is_on = np.abs(self.box - point).min(axis=0) < PADDING
+            turn = np.sum(tangents, axis=0) * (2 * ~is_on if is_on.any() else 1)
+            if np.linalg.norm(turn) > TURNING:
+                spots.append((np.array(point), SHEET_TIP * min(sizes)))
+        return spots
+
     def _source_spot(self, position: Array) -> tuple[Array, float]:
         """A dipole samples the field at one point, where it varies over the gap to a face."""
         point = np.pad(position / self.labelled.unit, (0, 3 - self.dimension))
@@ -236,7 +299,11 @@ class Sizes:
             where = {lists[self.dimension]: [tag]}
             limits.append(add("Constant", VIn=quantised(size), VOut=largest, **where))
         groups = defaultdict(list)
-        for feature, size in (self.features | self._lids(outer_size)).items():
+        lids = self._lids(outer_size)
+        if self.dimension == 3 and self.resolution.structure.periods:
+            for lid in self._flat_ends():
+                self._rule(lid, quantised(min(lids.get(lid, largest), *self.bodies.values())))
+        for feature, size in (self.features | lids).items():
             if size < largest:
                 groups[feature.dimension, quantised(size)].append(feature)
         for (dimension, size), features in groups.items():
@@ -266,14 +333,28 @@ class Sizes:
             limits.append(add("Max", FieldsList=ramps))
         gmsh.model.mesh.field.setAsBackgroundMesh(add("Min", FieldsList=limits))
 
+    def _rule(self, lid: Feature, size: float) -> None:
+        """Give a plain lid a regular grid, which every layer of the PML repeats.
+
+        On a face that is only a few cells wide, gmsh's own mesh has nearly twice the triangles.
+        """
+        sides = [Feature(1, tag) for _, tag in gmsh.model.getBoundary([(2, lid.tag)], True, False)]
+        wanted = [own + self.growth * lid.box_gap(other) for other, own in self.features.items()]
+        wanted += [own + self.growth * abs(point[2] - lid.box[0, 2]) for point, own in self.spots]
+        is_whole = np.allclose(lid.box[:, :2], self.box[:, :2], atol=PADDING)
+        if len(sides) == 4 and is_whole and min(wanted, default=size) >= size:
+            for side in sides:
+                gmsh.model.mesh.setTransfiniteCurve(side.tag, int(np.ceil(side.extent / size)) + 1)
+            gmsh.model.mesh.setTransfiniteSurface(lid.tag)
+
     def _lids(self, wavenumber: float) -> dict[Feature, float]:
         """The layers beyond the box inherit the cells of its top and bottom."""
-        height, size = self.dimension - 1, self._for_wave(wavenumber)
+        size = self._for_wave(wavenumber)
         if size > 0.9 * max(self.bodies.values()):
             return {}
+        return {face: min(size, self.features.get(face, np.inf)) for face in self._flat_ends()}
+
+    def _flat_ends(self) -> list[Feature]:
+        height = self.dimension - 1
         faces = (Feature(height, tag) for _, tag in gmsh.model.getEntities(height))
-        return {
-            face: min(size, self.features.get(face, np.inf))
-            for face in faces
-            if np.ptp(face.box[:, height]) < PADDING and self._on_box(face)
-        }
+        return [f for f in faces if np.ptp(f.box[:, height]) < PADDING and self._on_box(f)]

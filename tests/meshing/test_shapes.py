@@ -31,6 +31,7 @@ def test_known_answer(check):
     assert [row for row in check() if not row.holds] == []
 
 
+@pytest.mark.slow
 def test_a_hexagonal_array_equals_its_rectangular_cell():
     assert [row for row in shapes.hexagonal_array(QUICK, 0.03) if not row.holds] == []
 

@@ -354,6 +354,7 @@ def test_a_depleted_pump_that_does_not_converge_gives_no_numbers(monkeypatch):
     assert np.isnan([spectrum["p_absorbed"], spectrum["p_reflected_3"]]).all()
 
 
+@pytest.mark.slow
 def test_emitters_and_nonlinear_laws_in_3d():
     """A dipole over a mirror, and a uniform sheet's second harmonic and depleted third."""
     frequency, height, mesh = 5 * THz, 10 * um, qnm.MeshOptions(degree=2, accuracy=2e-3)
