@@ -72,7 +72,7 @@ class Resolution:
         return self.is_section and any(
             self.travelling_wavenumber(medium) * np.ptp(shape.bounds, axis=0).max() > LARGE_BODY
             for shape in self.structure.drawn
-            if isinstance(medium := shape.material, MeasuredMedium)
+            if isinstance(medium := shape.filling, MeasuredMedium)
         )
 
     @cached_property
