@@ -247,13 +247,13 @@ class Sizes:
                 for point, tangent in rim.departures:
                     leaving[tuple(point.round(6))].append((tangent, size))
         spots = []
-        for point, rims in leaving.items():
+        for corner, rims in leaving.items():
             tangents, sizes = zip(*rims, strict=True)
             # On a face of the box, the rim's image leaves the same point.
-            is_on = np.abs(self.box - point).min(axis=0) < PADDING
+            is_on = np.abs(self.box - corner).min(axis=0) < PADDING
             turn = np.sum(tangents, axis=0) * (2 * ~is_on if is_on.any() else 1)
             if np.linalg.norm(turn) > TURNING:
-                spots.append((np.array(point), SHEET_TIP * min(sizes)))
+                spots.append((np.array(corner), SHEET_TIP * min(sizes)))
         return spots
 
     def _source_spot(self, position: Array) -> tuple[Array, float]:

@@ -32,6 +32,7 @@ class Condensation:
         self.laws, self._is_symmetric = operator.laws(shift), operator.symmetric
         self.inner, self.skeleton = interiors, np.delete(np.arange(operator.local_size), interiors)
         self.matrix: Any
+        self.rim: Array  # the skeleton's numbers of the unknowns round each cell
         self.gather: Any  # from the skeleton to the unknowns round each cell
         if operator.terms[0].is_matrix_free:
             self._from_cells(operator, like)
@@ -104,12 +105,11 @@ class Condensation:
     def _lay_out(self, operator: SplitOperator, rim: Array) -> None:
         """Number the skeleton, and make room for its matrix. `rim` has the operator's numbers."""
         comm, numbers = operator.comm, np.zeros((1, operator.local_size))
-        numbers[0, self.skeleton] = (comm.exscan(len(self.skeleton)) or 0) + np.arange(
-            len(self.skeleton)
-        )
+        counts = comm.allgather(len(self.skeleton))
+        numbers[0, self.skeleton] = sum(counts[: comm.rank]) + np.arange(len(self.skeleton))
         picker = _picker(rim.reshape(-1, 1), (operator.local_size, operator.size), comm)
         self.rim = multiply(picker, numbers).real.astype(PETSc.IntType).reshape(rim.shape)
-        sizes = len(self.skeleton), comm.allreduce(len(self.skeleton))
+        sizes = len(self.skeleton), sum(counts)
         self.gather = _picker(self.rim.reshape(-1, 1), sizes, comm)
         cells = _picker(self.rim, sizes, comm)
         pattern = cells.transposeMatMult(cells)
