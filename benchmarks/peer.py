@@ -11,11 +11,13 @@ import time
 from contextlib import nullcontext
 from pathlib import Path
 
-CASES = ("strip", "half-strip", "metasurface", "strip-modes", "disk")
+CASES = ("strip", "half-strip", "metasurface", "strip-modes", "disk", "patch", "rough-patch")
 # Each slice has its ends in Hz and its number of Ritz pairs.
 SLICES = {
     "strip-modes": [(3e12, 5e12, 8), (5e12, 13e12, 25), (13e12, 24e12, 35)],
     "disk": [(50e12, 90e12, 10)],
+    "patch": [(7e12, 7.5e12, 3)],
+    "rough-patch": [(7e12, 7.5e12, 3)],
 }
 
 
@@ -31,6 +33,8 @@ def run(case: str, folder: Path, stride: int, threads: int) -> None:
         start = time.perf_counter()
         if case == "metasurface":
             problem = problems.metasurface(np.radians(20))
+        elif case.endswith("patch"):
+            problem = problems.patch(case == "rough-patch")
         else:
             problem = problems.disk() if case == "disk" else problems.strip(case == "half-strip")
         assembled = time.perf_counter()

@@ -23,6 +23,7 @@ import numpy as np
 ROOT, BIN = Path(__file__).parents[1], Path(sys.executable).parent
 sys.path.insert(0, str(ROOT / "tests"))
 
+from checks.patches import exact_patches  # noqa: E402
 from exact.disk import small_disk_modes  # noqa: E402
 from exact.regenerate import read_reference  # noqa: E402
 
@@ -69,12 +70,16 @@ def median(runs: Sequence[Run]) -> Run:
     return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
 
 
+def path_of(case: str) -> Path:
+    own = (ROOT / "benchmarks").glob(f"**/{case}.toml")
+    return next(own, Path(str(files("qnm_fenicsx") / "examples" / f"{case}.toml")))
+
+
 @cache
 def ours(
     case: str, *flags: str, ranks: int = 1, edit: tuple[str, str] = ("", ""), runs: int = 5
 ) -> Run:
-    own = ROOT / "benchmarks" / "cases" / f"{case}.toml"
-    text = (own if own.exists() else files("qnm_fenicsx") / "examples" / f"{case}.toml").read_text()
+    text = path_of(case).read_text()
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "case.toml").write_text(text.replace(*edit, 1))
         arguments = ["qnm_fenicsx", "run", str(path), "--no-plots", *flags]
@@ -95,6 +100,8 @@ def error_of(case: str, run: Run) -> str:
     table = table[table["kind"] == "qnm"]
     if case == "disk":
         exact = small_disk_modes()
+    elif case == "patch-mode":
+        exact = exact_patches().mode(7.26e12 + 0.25e12j)
     else:
         listed = read_reference(f"{case}.modes.csv")
         exact = listed["re_frequency_hz"] + 1j * listed["im_frequency_hz"]
@@ -128,7 +135,7 @@ def against_peer(only: str = "") -> None:
 
 def over_ranks() -> None:
     for case, turns in (("strip-modes", 7), ("disk-on-glass", 3)):
-        path = str(files("qnm_fenicsx") / "examples" / f"{case}.toml")
+        path = str(path_of(case))
         # In turns, since the machine's speed drifts by more than the effect.
         whole = [
             [measure(["qnm_fenicsx", "run", path, "--no-plots"], n).seconds for n in (1, 2)]
@@ -158,7 +165,7 @@ def scaling() -> None:
     )
     import qnm_fenicsx as qnm
 
-    model = qnm.read_case(files("qnm_fenicsx") / "examples" / "strip.toml").model
+    model = qnm.read_case(path_of("strip")).model
     ratio = (
         model(mesh=qnm.MeshOptions(refinement=REFINEMENT)).size().unknowns / model().size().unknowns
     )
@@ -181,6 +188,28 @@ def round_bodies() -> None:
         print(f"silicon disk, {name} multipoles {ours('silicon-disk', edit=edit, runs=1)}")
 
 
+def solids() -> None:
+    for case in ("patch-array", "nanocube"):
+        run = ours(case, runs=1)
+        error = f"  error: {error_of(case, run)}" if "spectrum" in run.tables else ""
+        print(f"{case} {run}{error}")
+    turns = [
+        (ours.__wrapped__("patch-mode", runs=1), peer("patch"), peer("rough-patch"))
+        for _ in range(3)
+    ]
+    names = "qnm-fenicsx", "NGSolve", "NGSolve, rougher"
+    for name, run in zip(names, map(median, zip(*turns, strict=True)), strict=True):
+        print(f"patch's mode, {name:17} {run}  error: {error_of('patch-mode', run)}")
+
+
+def shared_factor() -> None:
+    """The patch's mode on a whole cell, with no mirror: one factorisation for all ranks."""
+    mirrors = 'mirrors = { x = "pec", y = "pmc" }'
+    whole = mirrors, "use_symmetry = false\n[solver]\nteam_size = 2"
+    one, two = (ours("patch-mode", ranks=ranks, edit=whole, runs=1) for ranks in (1, 2))
+    print(f"whole cell: 1 rank {one}, 2 ranks {two}: {one.seconds / two.seconds:.2f} times")
+
+
 def pulses() -> None:
     script = str(ROOT / "benchmarks" / "pulses.py")
     turns = [[measure([script, light]) for light in ("steady", "pulsed")] for _ in range(3)]
@@ -201,6 +230,8 @@ PARTS = {
     "scaling": scaling,
     "sweep": sweep,
     "round": round_bodies,
+    "solids": solids,
+    "shared": shared_factor,
     "pulses": pulses,
     "eigensolvers": eigensolvers,
 }

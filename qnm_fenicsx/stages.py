@@ -29,6 +29,7 @@ from qnm_fenicsx.meshing.simplices import keys_of
 from qnm_fenicsx.modal.search import ModeSearch, group_size
 from qnm_fenicsx.options import MeshOptions, SolverOptions
 from qnm_fenicsx.parallel import on_root, warn
+from qnm_fenicsx.progress import progress
 
 # A mesh is called coarse if it misses both this error and ten times what was asked of it.
 COARSE = 1e-2
@@ -161,9 +162,10 @@ class Stages:
                 self._estimate(entities, resolution.degree, self.mirror_axes), self.solver, free
             )
 
-        cells, unit, faceting = on_root(
-            self.comm, lambda: build_mesh(resolution, self.mirror_axes, admit)
-        )
+        with progress(self.comm, "Meshing"):
+            cells, unit, faceting = on_root(
+                self.comm, lambda: build_mesh(resolution, self.mirror_axes, admit)
+            )
         accuracy = reached_accuracy(cells, resolution, unit)
         if accuracy > max(COARSE, 10 * resolution.accuracy):
             warn(self.comm, f"the mesh is coarse for this band: expect errors of {accuracy:.0%}")

@@ -56,7 +56,7 @@ def disk_mesh() -> ng.Mesh:
     return mesh
 
 
-def patch_mesh(size: float, far: float, levels: int, factor: float, grading: float) -> ng.Mesh:
+def patch_mesh(levels: int, factor: float) -> ng.Mesh:
     """A quarter of the cell, 2 µm wide, of a patch 1 µm wide. Its x faces are conducting walls."""
     bodies = []
     for sign in (-1, 1):
@@ -69,12 +69,12 @@ def patch_mesh(size: float, far: float, levels: int, factor: float, grading: flo
         if min(x, 1 - x, PATCH_TOP + PATCH_PML - abs(z)) < 1e-6:
             face.name = "wall"
         elif abs(x - 0.25) + abs(y - 0.25) + abs(z) < 1e-6:
-            face.name, face.maxh = "sheet", size
+            face.name, face.maxh = "sheet", 0.5
             for edge in face.edges:
                 edge.hpref = float(max(edge.center.x, edge.center.y) > 0.49)
             for vertex in face.vertices:
                 vertex.hpref = float(min(vertex.p.x, vertex.p.y) > 0.49)
-    mesh = ng.Mesh(occ.OCCGeometry(shape).GenerateMesh(maxh=far, grading=grading))
+    mesh = ng.Mesh(occ.OCCGeometry(shape).GenerateMesh(maxh=2.0, grading=0.5))
     mesh.RefineHP(levels, factor)
     return mesh
 

@@ -83,12 +83,15 @@ def disk() -> Problem:
     return _assemble(space, {0: ng.curl(u) * ng.curl(v), 2: -u * v}, True, 20e-9, 0.4, 1e-12)
 
 
-def patch(order=3, type1=True, pml=(3.0, 1.0), mesh=(0.5, 2.0, 2, 0.25, 0.9)) -> Problem:
-    """At normal incidence, where both mirrors hold and T is symmetric."""
-    mesh = meshes.patch_mesh(*mesh)
-    space = ng.HCurl(mesh, order=order, type1=type1, complex=True, dirichlet="wall")
-    depth = _distance(ng.z) - meshes.PATCH_TOP
-    stretch = ng.IfPos(depth, ng.CF(1 - 1j) * pml[0] * ng.exp(depth / pml[1]), 1)
+def patch(is_rough: bool) -> Problem:
+    """At normal incidence, where both mirrors hold and T is symmetric.
+
+    Of some thirty meshes tried, these are the quickest for an error of 1e-4, or if rough 2e-4.
+    """
+    order, levels, factor = (3, 4, 0.2) if is_rough else (4, 3, 0.125)
+    mesh = meshes.patch_mesh(levels, factor)
+    space = ng.HCurl(mesh, order=order, complex=True, dirichlet="wall")
+    stretch = _stretch(_distance(ng.z) - meshes.PATCH_TOP, 0.7)
     epsilon = mesh.MaterialCF({"glass": GLASS}, default=1.0)
     u, v = space.TnT()
     curls = ng.curl(u), ng.curl(v)

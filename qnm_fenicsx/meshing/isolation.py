@@ -6,6 +6,7 @@ forked copy it can neither touch the user's own use of gmsh, nor take the user's
 
 import os
 import pickle
+import select
 import signal
 import warnings
 from collections.abc import Callable
@@ -15,7 +16,9 @@ import gmsh
 
 from qnm_fenicsx.errors import SolveError
 from qnm_fenicsx.parallel import portable
+from qnm_fenicsx.progress import tick
 
+TICK_SECONDS = 1.0
 GENERAL = {"General.Terminal": 0, "General.NumThreads": 1, "General.AbortOnError": 2}
 # These give complete, straight simplices, whatever a drawing has asked for.
 SIMPLICES = {
@@ -62,6 +65,8 @@ def isolated[T](job: Callable[[], T]) -> T:
     os.close(writing)
     try:
         with os.fdopen(reading, "rb") as pipe:
+            while not select.select([pipe], [], [], TICK_SECONDS)[0]:
+                tick()
             message = pipe.read()
     except BaseException:
         os.kill(child, signal.SIGKILL)

@@ -15,6 +15,7 @@ SMOOTH = np.cos(np.radians(15))
 PARALLEL = {2: np.cos(np.radians(1)), 3: np.cos(np.radians(4))}
 ON_PLANE = 1e-6  # of a cell's size
 INSET = 1e-3  # into a facet, for its normal: on the ridge itself, a quarter-point cell has none
+SLID = 0.375  # of an edge: half-way between its middle and its quarter point
 CREASE_PASSES = 2  # each takes one edge off either end of a crease, which has up to four
 WALL = -1
 
@@ -157,6 +158,14 @@ def _is_singular(faces: list[_Face], mirrors: list[tuple[int, float]]) -> bool:
     return bool(abs(first.normal @ faces[1].normal) < SMOOTH)
 
 
+def _has_quarter_points(cells: Simplices, ends: Array, tip: int) -> Array:
+    """Whether the edges from both `ends` to the `tip` have their middle nodes slid towards those."""
+    corners = reference_vertices(3)
+    middles, starts = cells.positions((corners[ends] + corners[tip]) / 2), cells.corners[:, ends]
+    near, whole = (np.linalg.norm(p - starts, axis=2) for p in (middles, cells.corners[:, [tip]]))
+    return (near < SLID * whole).all(axis=1)
+
+
 def _faces_by_ridge(mesh: Simplices, eligible: Array) -> dict[int, list[_Face]]:
     dimension = mesh.dimension
     keys = mesh.facet_keys.ravel()
@@ -175,7 +184,12 @@ def _faces_by_ridge(mesh: Simplices, eligible: Array) -> dict[int, list[_Face]]:
         part, local = mesh[rows], np.delete(np.arange(dimension + 1), [facet, tip])
         point = corners[local].mean(axis=0, keepdims=True)
         point += INSET * (dimension == 3) * (corners[tip] - point)
-        normals = slopes[facet] @ np.linalg.pinv(part.jacobians(point)[:, 0])
+        jacobians = part.jacobians(point)[:, 0]
+        if dimension == 3:
+            # Next to a curved ridge, a quarter-point face leans over; at its tip it stands true.
+            is_quarter = _has_quarter_points(part, local, tip)
+            jacobians[is_quarter] = part[is_quarter].jacobians(corners[[tip]])[:, 0]
+        normals = slopes[facet] @ np.linalg.pinv(jacobians)
         normals /= np.linalg.norm(normals, axis=1, keepdims=True)
         middles = part.corners[:, local].mean(axis=1)
         outwards, ridges = part.corners[:, tip] - middles, part.vertices[:, local]

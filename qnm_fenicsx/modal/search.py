@@ -42,6 +42,8 @@ CROWDING = (
 )
 # A factorisation's cost in solves, as measured: in 2D, and in 3D per unknowns^(2/3).
 FLAT_COST, SOLID_COST = 12.0, 0.04
+# For each unknown, on one core: only the first guess of the time left rests on these.
+ASSEMBLY_SECONDS, SOLVE_SECONDS = 1e-5, {2: 4e-7, 3: 1e-6}
 # The unknowns of a 3D sector from which its search takes many seconds, too long for modes that a
 # spectrum would only list.
 DEAR_SECTOR = 50_000
@@ -92,7 +94,10 @@ class ModeSearch:
 
     @cached_property
     def groups(self) -> RankGroups:
-        problem, sectors = self.problem, self.problem.sectors()
+        problem = self.problem
+        expected = ASSEMBLY_SECONDS * problem.space.index_map.size_global / problem.comm.size
+        with progress(problem.comm, "Assembling", expected=expected):
+            sectors = problem.sectors()
         size = group_size(self.options, self._dimension, sectors.operator.size, problem.comm.size)
         return RankGroups(sectors, size)
 
@@ -156,6 +161,11 @@ class ModeSearch:
             FLAT_COST, SOLID_COST * self.problem.sector_size ** (2 / 3) * (self._dimension == 3)
         )
 
+    def seconds(self, factorisations: float, solves: float) -> float:
+        """Roughly, for so many factorisations of a sector with so many solves each."""
+        work = factorisations * (self.cost + solves) * self.problem.sector_size
+        return work * SOLVE_SECONDS[self._dimension] / self.problem.comm.size
+
     def _none(self) -> ModeSet:
         pairs = Eigenpairs.none(self.problem.space.local_size)
         kinds, columns = np.zeros(0, dtype=object), fit_errors(self.problem, pairs)
@@ -188,7 +198,10 @@ class ModeSearch:
         regions, clusters = self._regions(bands)
         groups, limit = self.groups, self.options.max_modes
         self._drop_factors(keep=self._kept - 1)
-        with progress(problem.comm, "Searching for modes") as advance:
+        sectors = (budget and budget.only) or range(len(groups.sectors))
+        jobs = len(regions) * len(set(map(groups.sectors.original, sectors)))
+        expected = self.seconds(jobs, eigen.USUAL_SOLVES / 2)
+        with progress(problem.comm, "Searching for modes", expected=expected) as advance:
             result = eigen.search(
                 groups,
                 regions,

@@ -30,6 +30,8 @@ BEYOND_WIDTH, BEYOND_FREQUENCY = 0.1, 0.01
 
 
 class Method(ABC):
+    solves_per_window = PER_VECTOR * USUAL_BASIS / 2
+
     def __init__(self, search: ModeSearch, tolerance: float, modes: ModeSet) -> None:
         self.search, self.problem, self.tolerance = search, search.problem, tolerance
         self.modes = modes
@@ -50,6 +52,10 @@ class Method(ABC):
         """For each k, the number of the group that shares a factorisation with it."""
         count = max(int(np.ceil(np.log(k.max() / k.min()) / np.log(WIDEST))), 1)
         return np.searchsorted(np.geomspace(k.min(), k.max(), count + 1)[1:-1], k)
+
+    def seconds(self, k: Array) -> float:
+        """A first guess, for one wave."""
+        return self.search.seconds(len(np.unique(self.windows(k))), self.solves_per_window)
 
     def reduced_model(
         self, k: Array, driven: list[int], probes: Array, fresh: bool = False
@@ -76,6 +82,8 @@ class Method(ABC):
 
 
 class FullWave(Method):
+    solves_per_window = 2
+
     def _solve(self, drive: Drive) -> Solution:
         return self.solver.solve(drive.k, drive.loads(EXACT_LOADS))
 

@@ -101,7 +101,8 @@ class Response:
         request, problem, count = self.request, self.problem, len(self.k)
         modes = None if request.method == "full-wave" else self.method.modes
         blocks, parts, amplitudes = self._blocks(), [], []
-        with progress(problem.comm, "Solving at each frequency", count) as advance:
+        expected = len(request.ranges) * self.method.seconds(self.k)
+        with progress(problem.comm, "Solving at each frequency", count, expected) as advance:
             for rows in blocks:
                 waves, columns = self._solve(rows)
                 parts.append(columns)
@@ -128,7 +129,9 @@ class Response:
         return [rows[labels == label] for label in np.unique(labels)]
 
     def _single_wave(self) -> Wave:
-        waves, columns = self._solve(slice(None))
+        expected = len(self.request.ranges) * self.method.seconds(self.k)
+        with progress(self.problem.comm, "Solving for the field", expected=expected):
+            waves, columns = self._solve(slice(None))
         self._warn(columns, None)
         return [*waves.values()][-1]
 

@@ -9,6 +9,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from qnm_fenicsx.errors import InputError, SolveError
+from qnm_fenicsx.progress import tick
 from qnm_fenicsx.solvers.blocks import Array, as_dense, each_row
 from qnm_fenicsx.solvers.condensation import Condensation
 from qnm_fenicsx.solvers.operator import SplitOperator
@@ -124,6 +125,7 @@ class Factor:
         return 0
 
     def solve(self, block: Array, transpose: bool = False) -> Array:
+        tick()
         block = np.asarray(block, dtype=complex)
         transpose &= not self.operator.symmetric
         solve = partial(self._solve, transpose=transpose)

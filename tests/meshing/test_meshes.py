@@ -14,6 +14,7 @@ import qnm_fenicsx as qnm
 from qnm_fenicsx import units
 from qnm_fenicsx.fem.sampling import Sampler, cell_patches
 from qnm_fenicsx.meshing.simplices import barycentric, cell_type, quadrature
+from qnm_fenicsx.meshing.singularities import find_ridges
 from qnm_fenicsx.units import THz, nm, um
 
 BODY, SHEET = qnm.Medium(index=2), graphene(0.5)
@@ -127,3 +128,13 @@ def test_no_quadrature_point_lies_where_an_edge_cell_is_singular(degree):
     points, weights = quadrature(3, degree)
     assert barycentric(points).min() > 1e-6
     assert weights.min() > 0
+
+
+def test_the_edges_of_a_metal_cylinder_keep_their_right_angles_in_quarter_point_cells():
+    """Taken for slivers, they would be called ill posed."""
+    disk = qnm.Cylinder(60 * nm, 30 * nm, qnm.Medium(epsilon=-12 - 0.5j), center=(0, 0, 15 * nm))
+    structure = qnm.Structure(qnm.Stack(below=GLASS, period=(300 * nm, 300 * nm)), [disk])
+    cells = qnm.Model(structure, band=(450 * THz,) * 2).stages.grid.cells
+    in_metal = [min(ridge.sectors)[0] for ridge in find_ridges(cells, []) if ridge.sectors]
+    assert len(in_metal) > 40
+    assert in_metal == pytest.approx([pi / 2] * len(in_metal), abs=0.05)
