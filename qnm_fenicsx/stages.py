@@ -114,6 +114,7 @@ class Stages:
             self.kind != "TE",
             mesh,
             self.sources,
+            detuned=self.detuned,
         )
         may_revolve &= dimension == 3 and not mesh.mirrors
         self.turned_about = axis = common_axis(structure, self.light) if may_revolve else None

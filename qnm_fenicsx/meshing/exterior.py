@@ -192,9 +192,9 @@ class Exterior:
 
     def _free_wavenumbers(self, medium: Medium) -> Array:
         resolution = self.resolution
-        along = resolution.bloch_vectors
+        along = resolution.all_bloch_vectors
         squared = resolution.k0**2 * resolution.index_squared(medium)
-        return _decaying_root(squared - np.sum(along**2, axis=1))
+        return _decaying_root(squared - np.sum(along**2, axis=2)).ravel()
 
     def _with_near_field(self, travelling: Array, distance: float) -> _Waves:
         # Few rays meet the PML far from head-on: its corners take those.
@@ -202,13 +202,19 @@ class Exterior:
         return _Waves(rays, np.ones(len(rays))) + _near_field(np.abs(travelling).min(), distance)
 
     def _vertical_waves(self, medium: Medium, distance: float) -> _Waves:
-        resolution, periods = self.resolution, self.structure.periods
-        if not periods:
+        if not self.structure.periods:
             return self._with_near_field(self._free_wavenumbers(medium), distance)
-        k0 = resolution.k0
+        first, *others = (
+            self._orders(medium, distance, own) for own in self.resolution.all_bloch_vectors
+        )
+        return sum(others, first)
+
+    def _orders(self, medium: Medium, distance: float, bloch_vectors: Array) -> _Waves:
+        """The diffraction orders of one wave, given its Bloch vector at each frequency."""
+        resolution, k0 = self.resolution, self.resolution.k0
         reach = resolution.travelling_wavenumber(medium) + resolution.envelope_wavenumber
         orders, steps = self.structure.lattice.orders(reach + ALIVE / distance, MOST_ORDERS)
-        along = resolution.bloch_vectors[:, None] + steps
+        along = bloch_vectors[:, None] + steps
         squared = (k0**2 * resolution.index_squared(medium))[:, None] - np.sum(along**2, axis=2)
         normal = _decaying_root(squared)
         lowest = self.grazing * k0[:, None]

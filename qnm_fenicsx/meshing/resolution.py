@@ -48,6 +48,7 @@ class Resolution:
     sources: tuple[Array, ...] = ()  # points that the mesh must hold
     pml_level: int = 0  # how often the PMLs have been found wanting
     is_section: bool = False  # of a body of revolution, whose tensors keep z as the stack's normal
+    detuned: Array | None = None  # a second pump's Bloch vector, less the first's
 
     @property
     def degree(self) -> int:
@@ -110,6 +111,13 @@ class Resolution:
         return self.bloch.at(self.frequencies)
 
     @property
+    def all_bloch_vectors(self) -> Array:
+        """Shaped (waves, frequencies, 3): with those of a second pump and of its products."""
+        if self.detuned is None or not self.detuned.any():
+            return self.bloch_vectors[None]
+        return self.bloch_vectors + np.outer(range(-2, 3), self.detuned)[:, None]
+
+    @property
     def k0(self) -> Array:
         return 2 * np.pi * self.frequencies / SPEED_OF_LIGHT
 
@@ -153,7 +161,7 @@ class Resolution:
     @property
     def envelope_wavenumber(self) -> float:
         """What taking out the Bloch phase adds to the wavenumber of a wave that runs against it."""
-        return float(np.linalg.norm(self.bloch_vectors, axis=1).max())
+        return float(np.linalg.norm(self.all_bloch_vectors, axis=2).max())
 
     def surface_wavenumber(self, first: Bulk, second: Bulk) -> float:
         """Of the plasmon on a flat interface, kept finite where it diverges."""

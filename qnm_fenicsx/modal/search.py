@@ -95,7 +95,7 @@ class ModeSearch:
     @cached_property
     def groups(self) -> RankGroups:
         problem = self.problem
-        expected = ASSEMBLY_SECONDS * problem.space.index_map.size_global / problem.comm.size
+        expected = ASSEMBLY_SECONDS * problem.sector_size / problem.comm.size
         with progress(problem.comm, "Assembling", expected=expected):
             sectors = problem.sectors()
         size = group_size(self.options, self._dimension, sectors.operator.size, problem.comm.size)
