@@ -38,7 +38,11 @@ class _Stage:
         elif at_once or now - self.shown > max(QUIET_SECONDS, LINE_SPACING * seconds):
             self.shown = now
             count = f"{self.done:.0f} of {self.total}" if self.total else f"{100 * self.done:.0f} %"
-            print(f"{self.title}: {f'{count}, ' * bool(self.done)}{times}", file=sys.stderr, flush=True)
+            print(
+                f"{self.title}: {f'{count}, ' * bool(self.done)}{times}",
+                file=sys.stderr,
+                flush=True,
+            )
 
 
 _stages: list[_Stage] = []  # those under way, the innermost last

@@ -39,7 +39,7 @@ def sampler_at(
     if isinstance(space, RevolvedSpace):
         return _sampler_round_axis(space, points, with_curl, strict)
     comm = space.comm
-    usable = np.flatnonzero(~space.cells.stretched.any(axis=1))
+    usable = np.flatnonzero(~space.cells.in_pml)
     cells = np.zeros(len(points), dtype=int)
     reference, depth = np.zeros_like(points), np.full(len(points), -np.inf)
     if len(usable):

@@ -1,5 +1,6 @@
 """Mirror planes through the origin: whether a structure has them."""
 
+from collections.abc import Iterable
 from itertools import product
 from typing import Any
 
@@ -105,6 +106,12 @@ def _is_image(shape: Shape, other: Shape, flip: Array, structure: Structure) -> 
 def mirror_planes(axis: int, periods: Array) -> list[float]:
     """Of a half. In a periodic structure the cell's face is a mirror plane too."""
     return [0.0, *(period / 2 for period in periods[axis:][:1])]
+
+
+def named_planes(names: Iterable[str], periods: Array) -> list[tuple[int, float]]:
+    """The axis and the coordinate of every plane of the mirrors across "x", "y" or "z"."""
+    axes = map("xyz".index, names)
+    return [(axis, plane) for axis in axes for plane in mirror_planes(axis, periods)]
 
 
 def mirror_images(mirrors: Any) -> list[tuple[Array, Array]]:

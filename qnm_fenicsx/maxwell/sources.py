@@ -48,7 +48,7 @@ class QuadratureRegion:
         if problem.grid.axis is not None and not region.is_sheet:
             # Each point is a whole ring. On a mesh that is made for the harmonic, a pump is smooth.
             degree = 2 * space.degree + 2
-        inside = ~space.cells.stretched.any(axis=1)
+        inside = ~space.cells.in_pml
         shielded = problem.shielded[space.partition.numbers]
         if is_collar:
             inside &= shielded.any(axis=1)

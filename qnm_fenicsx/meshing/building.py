@@ -11,7 +11,7 @@ import numpy as np
 from qnm_fenicsx.errors import InputError, SolveError
 from qnm_fenicsx.geometry.structure import GmshGeometry, Structure
 from qnm_fenicsx.materials.media import Medium, pec
-from qnm_fenicsx.meshing import imported, importing
+from qnm_fenicsx.meshing import imported, importing, size_fields
 from qnm_fenicsx.meshing.corners import resolve_singularities
 from qnm_fenicsx.meshing.domain import clearance, inner_box, length_unit, margin_of
 from qnm_fenicsx.meshing.drawing import draw
@@ -160,7 +160,7 @@ def _generate(
         *map(resolution.surface_wavenumber, media, media[1:]),
         *resolution.film_wavenumbers(),
     ]
-    sizes.apply(max(beyond))
+    size_fields.install(sizes, max(beyond))
     gmsh.model.mesh.generate(dimension)
     if optimiser:
         gmsh.model.mesh.optimize(optimiser)

@@ -1,6 +1,6 @@
 """How far to refine towards each singular point or curve."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from qnm_fenicsx.bands import in_terahertz
-from qnm_fenicsx.geometry.mirrors import mirror_planes
+from qnm_fenicsx.geometry.mirrors import named_planes
 from qnm_fenicsx.materials.media import Medium, pec
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.meshing.discretisation import Discretisation
@@ -38,7 +38,7 @@ CUSP = 2e-3  # of the extent: the shortest cell at a cusp
 
 
 def resolve_singularities(mesh: Simplices, resolution: Resolution, periods: Array) -> Simplices:
-    mirrors = _planes(resolution.options.mirrors, periods)
+    mirrors = named_planes(resolution.options.mirrors, periods)
     mesh = _line_plasmonic_faces(mesh, resolution)
     ridges = find_ridges(mesh, mirrors)
     if not ridges:
@@ -71,11 +71,6 @@ def _relative_tip_size(resolution: Resolution) -> float:
     return float(resolution.degree**2 * (error / TIP_CONSTANT) ** (1 / (2 * TIP_EXPONENT + 1)))
 
 
-def _planes(names: Iterable[str], periods: Array) -> list[tuple[int, float]]:
-    axes = map("xyz".index, names)
-    return [(axis, plane) for axis in axes for plane in mirror_planes(axis, periods)]
-
-
 def _exponents(ridges: list[Ridge], resolution: Resolution, frequencies: Array) -> dict[Any, Array]:
     """By the sectors of each kind of corner that has a metal, and only isotropic materials."""
     materials: list[Any] = resolution.structure.materials
@@ -103,7 +98,7 @@ def ill_posed_corners(
     cells, periods = grid.cells, np.divide(resolution.structure.periods, grid.unit)
     if not cells.at_metal_corner.any():
         return
-    ridges = find_ridges(cells, _planes(resolution.options.mirrors, periods))
+    ridges = find_ridges(cells, named_planes(resolution.options.mirrors, periods))
     frequencies = np.quantile(frequencies, np.linspace(0, 1, MOST_FREQUENCIES), method="nearest")
     frequencies, places, failing = np.unique(frequencies), [], []
     for sectors, powers in _exponents(ridges, resolution, frequencies).items():
@@ -134,7 +129,7 @@ def _line_plasmonic_faces(mesh: Simplices, resolution: Resolution) -> Simplices:
     as far as ε₁ = −3 ε₂, where they crowd the band and spoil the true modes.
     """
     materials, keys = resolution.structure.materials, mesh.facet_keys
-    inner = ~mesh.stretched.any(axis=1)
+    inner = ~mesh.in_pml
     epsilons = {
         number: medium.permittivity(resolution.frequencies)
         for number, medium in enumerate(materials)
@@ -154,7 +149,7 @@ def _line_plasmonic_faces(mesh: Simplices, resolution: Resolution) -> Simplices:
 
 def _smallest_extent(mesh: Simplices, mirrored: list[int]) -> float:
     """Of any material's part of the mesh, with its mirror images."""
-    inner = mesh[~mesh.stretched.any(axis=1)]
+    inner = mesh.without_pmls
     parts = [inner.corners[inner.material == number] for number in np.unique(inner.material)]
     sheets = np.unique(inner.facet_tags[inner.facet_tags >= 0])
     parts += [inner.facet_corners[inner.facet_tags == number] for number in sheets]

@@ -61,7 +61,7 @@ def thin_corners(mesh: Simplices) -> Simplices:
     A vertex keeps its depth only along the axes in which it lies deepest. The PMLs must have
     the same slices on all sides.
     """
-    absorbing = mesh.stretched.any(axis=1)
+    absorbing = mesh.in_pml
     if mesh.stretched.sum(axis=1).max() < 2:
         return mesh
     part, inner = mesh[absorbing], mesh[~absorbing].bounds

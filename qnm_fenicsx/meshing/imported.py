@@ -75,7 +75,7 @@ def check_imported(mesh: Simplices, resolution: Resolution, unit: float) -> None
 def phase_error(mesh: Simplices, resolution: Resolution, unit: float) -> float:
     """Of the waves in its larger cells."""
     structure, accuracy = resolution.structure, 0.0
-    inner = mesh[~mesh.stretched.any(axis=1)]
+    inner = mesh.without_pmls
     for number, material in enumerate(structure.materials):
         if isinstance(material, Medium):
             corners = inner.corners[inner.material == number]

@@ -60,7 +60,7 @@ def morph(mesh: Simplices, unit: float, old: Structure, new: Structure) -> Simpl
     sliding, still, surfaces = Sliding(mesh), np.zeros_like(nodes), _surfaces(mesh, unit, old)
     unclaimed = mesh.outer_facets & ~np.any([np.zeros_like(mesh.facet_tags), *surfaces], axis=0)
     sliding.guide(unclaimed | _stack_faces(mesh, unit, old), still)
-    sliding.fix(np.broadcast_to(mesh.stretched.any(axis=1)[:, None], nodes.shape[:2]), still)
+    sliding.fix(np.broadcast_to(mesh.in_pml[:, None], nodes.shape[:2]), still)
     shapes = zip(old.drawn, new.drawn, surfaces, strict=True)
     for number, (before, after, surface) in enumerate(shapes, start=1):
         _check_motion(number, before, after)

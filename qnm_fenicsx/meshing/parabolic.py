@@ -101,7 +101,7 @@ def _sliding(mesh: Simplices, which: Array) -> Array:
     for axis, ends in enumerate(mesh.bounds.T):
         is_held |= mesh.facets_on(axis, ends[0]) | mesh.facets_on(axis, ends[1])
     held = np.zeros((which.max() + 1, 3, 3))
-    held[which[mesh.stretched.any(axis=1)]] = np.eye(3)
+    held[which[mesh.in_pml]] = np.eye(3)
     for rows, corners in zip(is_held.T, facet_vertices(3), strict=True):
         edges, nodes = np.flatnonzero(np.isin(EDGE_ENDS, corners).all(axis=1)), mesh.nodes[rows]
         sides = nodes[:, corners[1:]] - nodes[:, corners[:1]]

@@ -92,6 +92,14 @@ class Simplices:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
+    def in_pml(self) -> Array:
+        return self.stretched.any(axis=1)
+
+    @property
+    def without_pmls(self) -> Self:
+        return self[~self.in_pml]
+
+    @property
     def dimension(self) -> int:
         return self.nodes.shape[2]
 

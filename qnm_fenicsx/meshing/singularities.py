@@ -60,7 +60,7 @@ def find_ridges(mesh: Simplices, mirrors: list[tuple[int, float]]) -> list[Ridge
     mirrored = np.zeros_like(mesh.facet_tags, dtype=bool)
     for axis, plane in mirrors:
         mirrored |= mesh.facets_on(axis, plane)
-    absorbing = mesh.stretched.any(axis=1)
+    absorbing = mesh.in_pml
     # Interfaces run on into the PMLs, and must not seem to end there.
     ignored = np.unique(mesh.vertices[absorbing])
     ridges = []
@@ -107,7 +107,7 @@ def find_tips(mesh: Simplices, edges: Array, mirrors: list[tuple[int, float]]) -
     np.add.at(sums, vertices, tangents)
     is_tip = np.sum(sums**2, axis=1) > 2 * (1 - SMOOTH)
     is_tip |= np.bincount(vertices.ravel(), minlength=len(sums)) > 2
-    return np.setdiff1d(np.flatnonzero(is_tip), mesh.vertices[mesh.stretched.any(axis=1)])
+    return np.setdiff1d(np.flatnonzero(is_tip), mesh.vertices[mesh.in_pml])
 
 
 def bends(mesh: Simplices) -> Array:
@@ -159,7 +159,7 @@ def _is_singular(faces: list[_Face], mirrors: list[tuple[int, float]]) -> bool:
 
 
 def _has_quarter_points(cells: Simplices, ends: Array, tip: int) -> Array:
-    """Whether the edges from both `ends` to the `tip` have their middle nodes slid towards those."""
+    """Whether the edges from both `ends` to the `tip` have their middles slid towards those."""
     corners = reference_vertices(3)
     middles, starts = cells.positions((corners[ends] + corners[tip]) / 2), cells.corners[:, ends]
     near, whole = (np.linalg.norm(p - starts, axis=2) for p in (middles, cells.corners[:, [tip]]))

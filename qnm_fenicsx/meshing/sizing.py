@@ -11,7 +11,7 @@ from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.materials.media import Medium
 from qnm_fenicsx.materials.sheets import Sheet
 from qnm_fenicsx.materials.tensors import Array
-from qnm_fenicsx.meshing.domain import margin_of, quantised
+from qnm_fenicsx.meshing.domain import margin_of
 from qnm_fenicsx.meshing.features import Feature
 from qnm_fenicsx.meshing.gmsh_model import Labelled, box_of
 from qnm_fenicsx.meshing.resolution import RIM_DEGREE, Resolution
@@ -20,11 +20,8 @@ GROWTH = {2: 0.6, 3: 0.55}  # of the size, per unit of distance from what needs 
 # A near field's wavenumber falls as 1 / distance. So in 3D, where cells are dear, elements that
 # hold a longer phase may grow faster: by this much for each radian, up to what gmsh can follow.
 GROWTH_PER_PHASE, FASTEST_GROWTH = 0.41, 1.2
-SPOT_GROWTH = {2: 0.5, 3: 0.8}  # the same round a corner, where the field goes as a power
 ARC_PER_PHASE = {2: 0.2, 3: 0.21}  # the angle of a curved cell, over a plane wave's phase in one
 TIP = 0.01  # the size at a corner, over the shortest side there, for each radian of phase
-NEAR = {2: 0.2, 3: 1.0}  # in extents of a feature. Beyond, its field is weak: cells grow faster
-FASTER = {2: 1.8, 3: 2.0}
 RIM = 0.4  # the size along an edge in 3D, over that on its faces
 SHEET_RIM = 0.7  # the same at a sheet's rim, whose own plasmons are shorter and more confined
 # However long the plasmons, the near field at a rim varies over a share of its sheet's width: about
@@ -59,8 +56,6 @@ class Sizes:
             phase = resolution.phase_for(resolution.accuracy)
             growth = float(np.clip(GROWTH_PER_PHASE * phase, growth, FASTEST_GROWTH))
         self.growth = shrink * growth / self.refinement**0.5
-        # A period bounds the cells anyway, and its faces may cut a shape into short pieces.
-        self.near = NEAR[dimension] if not resolution.structure.periods or dimension == 3 else 2.0
         self.box = box_of(-1, -1)
         self.largest = self._largest()
         self.bodies = {tag: self._body_size(number) for tag, number in labelled.bodies.items()}
@@ -102,7 +97,7 @@ class Sizes:
         misfit = np.abs(feature.box[None] - self.box[:, None]).max(axis=1)[:, : self.dimension]
         return bool(misfit.min() < PADDING * np.ptp(self.box, axis=0).max())
 
-    def _whole_extent(self, feature: Feature) -> float:
+    def whole_extent(self, feature: Feature) -> float:
         return float(np.linalg.norm(self._whole_sides(feature)))
 
     def _whole_sides(self, feature: Feature) -> Array:
@@ -112,7 +107,7 @@ class Sizes:
         )
         return np.ptp(feature.box, axis=0) * (1 + doubled)
 
-    def _spans_box(self, face: Feature) -> bool:
+    def spans_box(self, face: Feature) -> bool:
         return face.tag not in self.labelled.sheets and face.box[1, 0] > self.box[1, 0] - PADDING
 
     def _rims(self, dimension: int) -> list[Feature]:
@@ -190,7 +185,7 @@ class Sizes:
         wavenumbers = [0.0, *map(resolution.wavenumber, media)]
         if len(sides) == 2:
             wavenumbers.append(resolution.surface_wavenumber(*sides))
-            if self._spans_box(face) and (resolution.structure.drawn or resolution.sources):
+            if self.spans_box(face) and (resolution.structure.drawn or resolution.sources):
                 wavenumbers.append(resolution.lasting_wavenumber(margin_of(resolution) / 2))
         elif face.tag in self.labelled.sheets:
             sides = (sides or [self.materials[n] for n in self.labelled.bodies.values()]) * 2
@@ -280,81 +275,14 @@ class Sizes:
             count += boxes(box_of(self.dimension, tag), self.dimension, size) / 2
         return count * (2 if self.dimension == 2 else 5)
 
-    def apply(self, outer_size: float) -> None:
-        """Install the sizes, with `outer_size` on the top and bottom."""
-        limits = []
-
-        def add(kind: str, **settings: Any) -> int:
-            field = gmsh.model.mesh.field
-            number = field.add(kind)
-            for key, value in settings.items():
-                (field.setNumbers if isinstance(value, list) else field.setNumber)(
-                    number, key, value
-                )
-            return number
-
-        lists = {1: "CurvesList", 2: "SurfacesList", 3: "VolumesList"}
-        largest = quantised(self.largest)
-        for tag, size in self.bodies.items():
-            where = {lists[self.dimension]: [tag]}
-            limits.append(add("Constant", VIn=quantised(size), VOut=largest, **where))
-        groups = defaultdict(list)
-        lids = self._lids(outer_size)
-        if self.dimension == 3 and self.resolution.structure.periods:
-            for lid in self._flat_ends():
-                self._rule(lid, quantised(min(lids.get(lid, largest), *self.bodies.values())))
-        for feature, size in (self.features | lids).items():
-            if size < largest:
-                groups[feature.dimension, quantised(size)].append(feature)
-        for (dimension, size), features in groups.items():
-            where = {lists[dimension]: [feature.tag for feature in features]}
-            sampling = int(4 * max(feature.extent for feature in features) / size) + 8
-            distance = add("Distance", Sampling=sampling, **where)
-            near = self.near * max(map(self._whole_extent, features))
-            ramps = []
-            for start, slope in (
-                (size / 8, self.growth),
-                (max(near / 2, size), FASTER[self.dimension] * self.growth),
-            ):
-                ends = {"DistMin": start, "DistMax": start + largest / slope}
-                ramp = {"SizeMin": size, "SizeMax": size + largest}
-                ramps.append(add("Threshold", InField=distance, **ends, **ramp))
-            limits.append(add("Max", FieldsList=ramps))
-        growth = self.shrink * SPOT_GROWTH[self.dimension] / self.refinement**0.5
-        inner = [face for face in self.faces if not self._spans_box(face)]
-        reach = self.near * max(map(self._whole_extent, inner), default=largest)
-        for point, size in self.spots:
-            centre = dict(zip(("XCenter", "YCenter", "ZCenter"), point, strict=True))
-            ramp = {"VIn": quantised(size), "VOut": quantised(size) + largest}
-            starts = (0, growth), (max(reach / 2, size), FASTER[self.dimension] * growth)
-            ramps = [
-                add("Ball", Radius=r, Thickness=largest / g, **ramp, **centre) for r, g in starts
-            ]
-            limits.append(add("Max", FieldsList=ramps))
-        gmsh.model.mesh.field.setAsBackgroundMesh(add("Min", FieldsList=limits))
-
-    def _rule(self, lid: Feature, size: float) -> None:
-        """Give a plain lid a regular grid, which every layer of the PML repeats.
-
-        On a face that is only a few cells wide, gmsh's own mesh has nearly twice the triangles.
-        """
-        sides = [Feature(1, tag) for _, tag in gmsh.model.getBoundary([(2, lid.tag)], True, False)]
-        wanted = [own + self.growth * lid.box_gap(other) for other, own in self.features.items()]
-        wanted += [own + self.growth * abs(point[2] - lid.box[0, 2]) for point, own in self.spots]
-        is_whole = np.allclose(lid.box[:, :2], self.box[:, :2], atol=PADDING)
-        if len(sides) == 4 and is_whole and min(wanted, default=size) >= size:
-            for side in sides:
-                gmsh.model.mesh.setTransfiniteCurve(side.tag, int(np.ceil(side.extent / size)) + 1)
-            gmsh.model.mesh.setTransfiniteSurface(lid.tag)
-
-    def _lids(self, wavenumber: float) -> dict[Feature, float]:
+    def lids(self, wavenumber: float) -> dict[Feature, float]:
         """The layers beyond the box inherit the cells of its top and bottom."""
         size = self._for_wave(wavenumber)
         if size > 0.9 * max(self.bodies.values()):
             return {}
-        return {face: min(size, self.features.get(face, np.inf)) for face in self._flat_ends()}
+        return {face: min(size, self.features.get(face, np.inf)) for face in self.flat_ends()}
 
-    def _flat_ends(self) -> list[Feature]:
+    def flat_ends(self) -> list[Feature]:
         height = self.dimension - 1
         faces = (Feature(height, tag) for _, tag in gmsh.model.getEntities(height))
         return [f for f in faces if np.ptp(f.box[:, height]) < PADDING and self._on_box(f)]

@@ -55,7 +55,7 @@ class Classification:
 class Classifier:
     def __init__(self, problem: Problem, smoothness: Smoothness) -> None:
         self.problem, self.smoothness, space = problem, smoothness, problem.space.section
-        self.absorbing = space.cells.stretched.any(axis=1)
+        self.absorbing = space.cells.in_pml
         self.degree = 2 * space.degree - 1
         self.inner = inner = Sampler(space, cell_patches(space, ~self.absorbing, self.degree))
         self._at_corner = space.cells.at_metal_corner[inner.cells]

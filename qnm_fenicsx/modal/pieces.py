@@ -72,7 +72,7 @@ def mirror_copies(problem: Problem) -> list[Copy]:
 def meshed_box(problem: Problem) -> Array:
     """The lowest and highest corner of the unfolded mesh, without its PMLs."""
     cells = problem.grid.cells
-    bounds = cells[~cells.stretched.any(axis=1)].bounds
+    bounds = cells.without_pmls.bounds
     if problem.grid.axis is not None:
         rim = np.column_stack([bounds[[1, 1], 0], bounds[:, 1]])
         bounds = in_space(problem.grid.foot, rim, np.pi / 2 * np.arange(4)[:, None]).reshape(-1, 3)
@@ -130,7 +130,7 @@ def _wedges(
 ) -> Iterator[tuple[Array, Array, Array]]:
     space, count = field.problem.space, len(reference)
     assert isinstance(space, RevolvedSpace)
-    inner = np.flatnonzero(~space.cells.stretched.any(axis=1))
+    inner = np.flatnonzero(~space.cells.in_pml)
     meridian, inward = (
         space.cells.positions(reference)[inner],
         reference + OFF_AXIS * (1 / 3 - reference),
@@ -153,7 +153,7 @@ def _mirrored(
     cells, dimension = problem.space.cells, problem.dimension
     copies = mirror_copies(problem) if box is None else copies_in(problem, box)
     positions = cells.positions(reference)
-    wanted = np.tile(~cells.stretched.any(axis=1), (len(copies), 1))
+    wanted = np.tile(~cells.in_pml, (len(copies), 1))
     if box is not None:
         wanted &= [touches(copy.place(positions), box) for copy in copies]
     own = np.flatnonzero(wanted.any(axis=0))

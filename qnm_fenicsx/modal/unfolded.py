@@ -21,7 +21,7 @@ def without_folded(
     The columns of `amplitudes` are numbered anew.
     """
     problem, samples = modes.problem, []
-    cells = problem.grid.cells[~problem.grid.cells.stretched.any(axis=1)]
+    cells = problem.grid.cells.without_pmls
     for shift in (0, STEP * problem.periods[0]):
         points = into_cell(
             problem.grid, problem.lattice, np.add(cells.corners.mean(axis=1), (shift, 0))

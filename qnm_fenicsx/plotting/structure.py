@@ -32,7 +32,7 @@ def plot_cells(
     structure: Structure, cells: Simplices, unit: float, light: Any, with_edges: bool
 ) -> Any:
     picture = _Picture(structure, cells, unit, light, with_edges)
-    inner = cells[~cells.stretched.any(axis=1)].bounds * picture.scale
+    inner = cells.without_pmls.bounds * picture.scale
     shapes = [shape.bounds * picture.scale / unit for shape in structure.drawn] or [inner]
     corners = np.vstack(shapes)
     room = np.ptp(corners, axis=0).max() / 4
@@ -82,7 +82,7 @@ class _Picture:
             light,
             with_edges,
         )
-        inner = cells[~cells.stretched.any(axis=1)]
+        inner = cells.without_pmls
         self.length, self.metres = length_unit(np.ptp(inner.bounds, axis=0).max() * unit)
         self.scale, self.legend = unit / self.metres, dict[str, Any]()
         self.colours: dict[int, str] = {}
@@ -186,7 +186,7 @@ class _Picture:
 
     def view(self, ax: Any, box: Array) -> None:
         """The faces between materials, and the sheets. The stack's own faces are seen through."""
-        facets, labels = _surfaces(self.cells[~self.cells.stretched.any(axis=1)])
+        facets, labels = _surfaces(self.cells.without_pmls)
         facets = facets * self.scale
         # The shading follows the order of the corners, so turn every facet towards the viewer.
         is_away = np.cross(*np.diff(facets, axis=1).swapaxes(0, 1)) @ VIEWER < 0

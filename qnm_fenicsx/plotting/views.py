@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from qnm_fenicsx.errors import InputError, real
-from qnm_fenicsx.geometry.mirrors import mirror_planes
+from qnm_fenicsx.geometry.mirrors import named_planes
 from qnm_fenicsx.geometry.revolution import in_space
 from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.maxwell.problem import Problem
@@ -131,14 +131,9 @@ def _on_mirrors(problem: Problem) -> Array:
     """The facets that bound the mesh only because of its symmetry."""
     cells = problem.grid.cells
     found = np.zeros(cells.facet_tags.shape, dtype=bool)
-    for axis, coordinate in _mirror_planes(problem):
+    for axis, coordinate in named_planes(problem.grid.mirrors, problem.periods):
         found |= cells.facets_on(axis, coordinate)
     return found
-
-
-def _mirror_planes(problem: Problem) -> list[tuple[int, float]]:
-    axes = map("xyz".index, problem.grid.mirrors)
-    return [(axis, plane) for axis in axes for plane in mirror_planes(axis, problem.periods)]
 
 
 def _facets(problem: Problem, marked: Array) -> Array:
@@ -186,7 +181,7 @@ def _rims(problem: Problem) -> Array:
         start, end = reference_vertices(3)[ends[edge]]
         line = cells[rows[edge : edge + 1]].positions(start + steps * (end - start))[0]
         length = np.ptp(line, axis=0).max()
-        planes = _mirror_planes(problem)
+        planes = named_planes(problem.grid.mirrors, problem.periods)
         if not any(np.abs(line[:, axis] - place).max() < 1e-4 * length for axis, place in planes):
             segments.append(np.stack([line[:-1], line[1:]], axis=1))
     return np.concatenate(segments)

@@ -174,7 +174,7 @@ class Probe:
     """Points at which fields of different meshes are compared: one mesh's cell centres."""
 
     def __init__(self, structure: Structure, grid: Any) -> None:
-        cells = grid.cells[~grid.cells.stretched.any(axis=1)]
+        cells = grid.cells.without_pmls
         cells = cells[np.random.default_rng(0).permutation(len(cells))[:MOST_POINTS]]
         self.structure = structure
         centre = np.full((1, cells.dimension), 1 / (cells.dimension + 1))

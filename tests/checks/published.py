@@ -313,6 +313,57 @@ def bands_of_a_bragg_stack():
     yield count("Bragg stack: modes on them", np.isfinite(bands.frequencies).sum(), 5)
 
 
+def _other_cells():
+    """Each with its stack, its shapes and its frequency. Only order 0 travels."""
+    gold, silicon = qnm.material("Au", "Johnson"), qnm.material("Si", "Green-2008")
+    oxide, hbn = qnm.material("SiO2", "Kischkat"), qnm.material("hBN", normal="y")
+    sheet, tilted = graphene(0.4, 0.2), qnm.Medium(epsilon=[[5, 1, 0.5], [1, 4, 0], [0.5, 0, 6]])
+    wedge = np.array([(-90, 0), (90, 0), (40, 120)]) * nm
+    fine, wide = qnm.Stack(below=GLASS, period=260 * nm), qnm.Stack(below=oxide, period=300 * nm)
+    spacer = replace(fine, layers=[qnm.Layer(GLASS, 30 * nm)], below=gold)
+    wire, ribbon = qnm.Circle(50 * nm, gold, center=(0, 60 * nm)), qnm.Strip(150 * nm, sheet)
+    flake = qnm.Rectangle((200 * nm, 40 * nm), hbn, center=(0, 20 * nm))
+    oval = qnm.Ellipse((80 * nm, 40 * nm), silicon, center=(0, 90 * nm), rotation=0.5)
+    slot = qnm.Rectangle((80 * nm, 60 * nm), qnm.vacuum, center=(0, -30 * nm))
+    return {
+        "gold wires on glass": (fine, [wire], RED),
+        "gold wires on a spacer": (spacer, [wire], RED),
+        "silicon wedges": (fine, [qnm.Polygon(wedge, silicon)], RED),
+        "turned silicon ovals": (fine, [oval], RED),
+        "anisotropic wedges": (fine, [qnm.Polygon(wedge, tilted)], RED),
+        "slots in silicon": (replace(fine, layers=[qnm.Layer(silicon, 90 * nm)]), [slot], RED),
+        "pec wires": (fine, [replace(wire, material=qnm.pec)], RED),
+        "graphene on polar oxide": (wide, [ribbon], 33 * THz),
+        "hBN on graphene": (replace(fine, layers=[sheet]), [flake], 39 * THz),
+        "graphene over pec": (replace(spacer, below=qnm.pec), [ribbon], 20 * THz),
+    }
+
+
+def other_cells():
+    """At conical incidence: r against the power, the shares against R + T, and reciprocity."""
+    flip = np.diag([1, -1])
+    for name, (around, shapes, pump) in _other_cells().items():
+        light = qnm.PlaneWave((1, 0.5j), angle=35 * deg, azimuth=40 * deg)
+        model = qnm.Model(qnm.Structure(around, shapes), light, band=(pump, pump))
+        spectrum, r = (
+            model.spectrum(pump, method="full-wave"),
+            model.jones(pump, method="full-wave").r[0],
+        )
+        leaving = np.sum(np.abs(r @ (1, 0.5j)) ** 2) / 1.25
+        yield absolute(f"{name}: |r|² against R", leaving, spectrum["reflectance"], 1e-5)
+        shares = sum(column for key, column in spectrum.columns.items() if "_in_" in key)
+        whole = (
+            shares / spectrum["p_incident"] + spectrum["reflectance"] + spectrum["transmittance"]
+        )
+        yield absolute(f"{name}: the shares, R and T add up", whole, 1, 1e-5)
+        back = (
+            replace(model, light=replace(light, azimuth=220 * deg))
+            .jones(pump, method="full-wave")
+            .r[0]
+        )
+        yield absolute(f"{name}: reciprocity", back, flip @ r.T @ flip, 1e-5)
+
+
 QUICK = [
     *(stack_coefficients, layer_as_a_shape, conical_grating, reciprocity, shares_of_materials),
     *(harmonic_coefficients, dipole_over_glass, rod_on_a_substrate, far_field_of_a_mode),
