@@ -14,6 +14,7 @@ from qnm_fenicsx.errors import InputError
 from qnm_fenicsx.options import SolverOptions
 
 BYTES_PER_RANK = 0.25e9  # of the libraries
+COPIES_OF_A_MODE = 3.5  # while the modes are sorted, classified and checked
 OWN_GROUPS = Path("/proc/self/cgroup")
 # Where versions 2 and 1 keep their limits.
 CONTROL_GROUPS = (
@@ -45,28 +46,36 @@ def typical_entities(dimension: int, cells: float) -> list[float]:
     return [share * cells for share in ((0.5, 1.5, 1) if dimension == 2 else (0.19, 1.22, 2.03, 1))]
 
 
-def estimate(
-    kind: str,
-    degree: int,
-    entities: list[float],
-    symmetric: bool,
-    ranks: int,
-    groups: int,
-    sectors: int,
-) -> Size:
+@dataclass(frozen=True)
+class Work:
+    """What a run will hold at once, as far as that can be foreseen."""
+
+    is_symmetric: bool
+    ranks: int
+    groups: int
+    sectors: int  # of mirrors
+    shifts: int  # whose factors a group holds in 3D
+    modes: float
+    bytes_per_unknown: float = 0.0  # of anything else
+
+
+def estimate(kind: str, degree: int, entities: list[float], work: Work) -> Size:
     """The constants are fitted to measured peaks; see docs/performance.md."""
-    dimension, cells = len(entities) - 1, entities[-1]
+    dimension, cells, groups = len(entities) - 1, entities[-1], work.groups
     unknowns = unknowns_of(kind, degree, entities)
     per_cell = unknowns_of(kind, degree, [comb(dimension + 1, d + 1) for d in range(dimension + 1)])
-    part = unknowns / sectors
-    entries = cells / sectors * per_cell**2 * (0.95 if dimension == 2 else 0.8)
-    matrices = entries * 20 * (4 if symmetric else 5)
-    factor = 16 * (8 * part**1.15 if dimension == 2 else 8 * part ** (4 / 3)) * (2 - symmetric)
+    part = unknowns / work.sectors
+    entries = cells / work.sectors * per_cell**2 * (0.95 if dimension == 2 else 0.8)
+    matrices = entries * 20 * (4 if work.is_symmetric else 5)
+    factor = 16 * 8 * part ** (1.15 if dimension == 2 else 4 / 3) * (2 - work.is_symmetric)
     # A spectrum may hold a factor of every sector; in 2D a few are kept for reuse.
-    factors = factor * max(groups * (4 if dimension == 2 else 1.3), sectors / 2)
-    vectors = 16 * (groups * part * 300 + unknowns * 150)
-    memory = ranks * BYTES_PER_RANK + groups * matrices + factors + vectors
-    return Size(round(cells), round(unknowns), memory)
+    held = groups * (4 if dimension == 2 else 0.3 + work.shifts)
+    factors = factor * max(held, work.sectors / 2)
+    if dimension == 3:
+        matrices *= (1 + work.shifts) / 2
+    vectors = 16 * (groups * part * 300 + unknowns * (150 + COPIES_OF_A_MODE * work.modes))
+    memory = work.ranks * BYTES_PER_RANK + groups * matrices + factors + vectors
+    return Size(round(cells), round(unknowns), memory + work.bytes_per_unknown * unknowns)
 
 
 def free_memory(comm: MPI.Comm) -> float:

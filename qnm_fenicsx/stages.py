@@ -17,7 +17,7 @@ from qnm_fenicsx.geometry.mirrors import own_mirrors, why_not_mirrored
 from qnm_fenicsx.geometry.revolution import common_axis, in_section, section_of
 from qnm_fenicsx.geometry.structure import Structure
 from qnm_fenicsx.improvement import Outcome
-from qnm_fenicsx.maxwell.azimuthal import highest_mode_order, signed
+from qnm_fenicsx.maxwell.azimuthal import highest_mode_order, lit_orders, signed
 from qnm_fenicsx.maxwell.problem import Problem
 from qnm_fenicsx.maxwell.revolution import RevolvedProblem
 from qnm_fenicsx.meshing.building import build_mesh, dimension_of, reached_accuracy
@@ -30,11 +30,17 @@ from qnm_fenicsx.modal.search import ModeSearch, group_size
 from qnm_fenicsx.options import MeshOptions, SolverOptions
 from qnm_fenicsx.parallel import on_root, warn
 from qnm_fenicsx.progress import progress
+from qnm_fenicsx.response.methods import WIDEST
+from qnm_fenicsx.response.request import DEFAULT_TOLERANCE
 
 # A mesh is called coarse if it misses both this error and ten times what was asked of it.
 COARSE = 1e-2
-# For each unknown of each azimuthal order: a basis, its samples and the modes, as measured.
-BYTES_PER_ORDER, LEAST_ORDERS = 2500, 5
+# For each unknown of each azimuthal order, as measured: of those that modes may have, and of those
+# that light reaches, which have a basis and its samples too.
+BYTES_PER_ORDER, BYTES_PER_LIT_ORDER, USUAL_LIT_ORDERS = 1000, 2500, 5
+# A default mesh has about this many cells for each mode below the top of its band; and where
+# surface waves pile up, a search meets up to the second number of modes.
+CELLS_PER_MODE, CROWDED_MODES = {2: 25, 3: 250}, 150
 
 
 def _covers(section: Resolution, orders: Sequence[int], band: Band) -> bool:
@@ -144,9 +150,32 @@ class Stages:
         sectors = 2 ** sum(not bloch[axis] for axis in mirror_axes)
         unknowns = limits.unknowns_of(self.kind, degree, entities) / sectors
         groups = ranks // group_size(self.solver, resolution.dimension, unknowns, ranks)
-        size = limits.estimate(self.kind, degree, entities, symmetric, ranks, groups, sectors)
-        orders = max(len(self.orders), LEAST_ORDERS) * (self.turned_about is not None)
-        return replace(size, memory=size.memory + BYTES_PER_ORDER * size.unknowns * orders)
+        bands, is_lit = resolution.bands, self.light is not None
+        span = max(high for _, high in bands) / min(low for low, _ in bands)
+        cells = entities[-1] / max(self.mesh.refinement, 1) ** resolution.dimension
+        modes = (
+            cells
+            / CELLS_PER_MODE[resolution.dimension]
+            * max(1 - low / high for low, high in bands)
+        )
+        modes = CROWDED_MODES if resolution.has_crowded_modes else min(modes, CROWDED_MODES)
+        shifts = 2 if is_lit and span > WIDEST else 1
+        work = limits.Work(symmetric, ranks, groups, sectors, shifts, modes, self._order_bytes)
+        return limits.estimate(self.kind, degree, entities, work)
+
+    @property
+    def _order_bytes(self) -> float:
+        """For each unknown of a half-plane."""
+        if self.turned_about is None:
+            return 0.0
+        lit = USUAL_LIT_ORDERS * (self.light is not None)
+        if isinstance(self.light, PlaneWave):
+            lit = max(
+                lit,
+                len(lit_orders(self.structure, [(self.light, self.bands[-1])], DEFAULT_TOLERANCE)),
+            )
+        orders = 2 * highest_mode_order(self.resolution, self.bands[0])[0] + 1
+        return BYTES_PER_ORDER * max(orders, len(self.orders)) + BYTES_PER_LIT_ORDER * lit
 
     @cached_property
     def grid(self) -> Discretisation:

@@ -84,7 +84,9 @@ pins=$(.venv/bin/python scripts/missing.py pins requirements.lock "$@")
 if [ -n "$pins" ]; then
   read -ra pins <<<"$pins"
   echo "Installing ${#pins[@]} Python packages, which can take a few minutes"
-  "${pip_install[@]}" "${pins[@]}"
+  "${pip_install[@]}" --no-compile "${pins[@]}"
+  # pip would do this on one core, and for the packages' own tests too. Some files are templates.
+  .venv/bin/python -m compileall -qq -j 0 -x '/tests/' .venv/lib >/dev/null 2>&1 || true
 fi
 if [ ! -x .venv/bin/qnm-fenicsx ]; then
   "${pip_install[@]}" --no-build-isolation --editable .

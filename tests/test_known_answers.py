@@ -1,6 +1,5 @@
 """The checks of `make validate` that are quick, and coarse forms of the others."""
 
-from dataclasses import replace
 from functools import partial
 
 import pytest
@@ -24,25 +23,21 @@ COARSE = qnm.MeshOptions(degree=2, accuracy=1e-2)
 
 CHECKS = [
     *(paper.strip_case, paper.strip_modes_case, paper.metasurface_case, paper.coated_wire_case),
-    *(paper.metasurface_angles, paper.strip_q_split),
-    partial(
-        paper.other_strips, ["narrow strip on silicon at 35°", "open array, harmonic diffracted"]
-    ),
+    paper.strip_q_split,
+    partial(paper.other_strips, ["open array, harmonic diffracted"]),
     *(bodies.plasmonic_crystal, bodies.groove_grating, bodies.dielectric_cylinder),
     *(bodies.gold_wire, bodies.magnetic_wire, bodies.narrow_ribbon, bodies.gyrotropic_wire),
-    *(bodies.rod_on_gold_under_graphene, bodies.te_grating, bodies.dipole_beside_wire),
+    *(bodies.rod_on_gold_under_graphene, bodies.dipole_beside_wire),
     *(planar.slab_modes, planar.universal_sheet, planar.sheet_third_harmonic),
     *(planar.sheet_second_harmonic, planar.slab_harmonics, planar.kerr_sheet),
-    partial(design.depletion, scales=(1, 3), angle=0.0),
-    partial(design.derivatives, ["fermi_level", "width"]),
+    partial(design.depletion, scales=(3,), angle=0.0),
+    partial(design.derivatives, ["width"]),
     design.critical_coupling,
     *(*published.QUICK, *revolution.QUICK, *mixing.QUICK),
     partial(mixing.two_pumps_on_a_sheet, [(50, 10)], [(1, -1), (2, -1)]),
     partial(solids.pec_cube, COARSE, 1e-2),
     partial(solids.drude_sphere, COARSE, 2e-2, top=1000),
-    partial(solids.coated_sphere, qnm.MeshOptions(degree=2, accuracy=4e-3), (2e-2, 0.25)),
     partial(solids.disk, COARSE, (3e-2, 0.1)),
-    partial(solids.strips_in_a_3d_cell, replace(COARSE, mirrors={"y": "pmc"}), 3e-2),
     partial(solids.uniform_sheet, COARSE, 3e-3),
     partial(patches.accuracy_is_met, [3e-3], degrees=(6, 9, 12)),
 ]

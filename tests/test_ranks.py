@@ -22,9 +22,8 @@ def test_several_ranks_agree_with_one(ranks, tmp_path):
         )
 
 
-@pytest.mark.parametrize(
-    ("ranks", "solves"), [pytest.param(1, 100, marks=pytest.mark.slow), (2, 40)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("ranks", "solves"), [(1, 100), (2, 40)])
 def test_many_solves_use_up_neither_memory_nor_communicators(ranks, solves):
     job = python_on(ranks, "-m", "mpi4py", TESTS / "many_solves_job.py", solves)
     assert job.returncode == 0, job.stderr
@@ -42,6 +41,7 @@ FAULTS = {
 }
 
 
+@pytest.mark.slow
 def test_awkward_input_fares_the_same_on_two_ranks():
     paths, chosen = [TESTS / name for name in FAULTS], " or ".join(FAULTS.values())
     job = python_on(2, "-m", "pytest", "-qx", "-p", "no:cacheprovider", *paths, "-k", chosen)

@@ -14,7 +14,7 @@ from qnm_fenicsx.materials.tensors import Array
 from qnm_fenicsx.meshing.discretisation import Discretisation
 from qnm_fenicsx.meshing.grading import grade, line
 from qnm_fenicsx.meshing.parabolic import parabolic
-from qnm_fenicsx.meshing.resolution import Resolution
+from qnm_fenicsx.meshing.resolution import Resolution, are_opposite
 from qnm_fenicsx.meshing.simplices import Simplices, facet_vertices
 from qnm_fenicsx.meshing.singularities import WALL, Ridge, find_ridges, find_tips
 from qnm_fenicsx.meshing.wedges import exponents
@@ -45,8 +45,9 @@ def resolve_singularities(mesh: Simplices, resolution: Resolution, periods: Arra
         return mesh
     scale = _smallest_extent(mesh, [axis for axis, _ in mirrors])
     tips = np.zeros(0, dtype=int)
-    if len(rims := _rims(ridges)):
-        tips = find_tips(mesh, rims, mirrors)
+    edges = [r.vertices for r in ridges if r.is_rim or _is_sharp(r, resolution)]
+    if mesh.dimension == 3 and edges:
+        tips = find_tips(mesh, np.array(edges), mirrors)
         size = scale * _relative_tip_size(resolution)
         mesh = grade(mesh, tips[:, None], np.full(len(tips), size))
         ridges = find_ridges(mesh, mirrors)
@@ -116,12 +117,6 @@ def ill_posed_corners(
         )
 
 
-def _are_opposite(first: Array, second: Array) -> Array:
-    """Whether −ε₁/ε₂ lies between about 1/3 and 3, with little enough loss for surface waves."""
-    ratio = -first / second
-    return (np.abs(np.log(np.abs(ratio))) < np.log(3.5)) & (np.abs(np.angle(ratio)) < 0.5)
-
-
 def _line_plasmonic_faces(mesh: Simplices, resolution: Resolution) -> Simplices:
     """Put a layer of flat cells on both sides of each face near its surface-plasmon frequency.
 
@@ -137,7 +132,7 @@ def _line_plasmonic_faces(mesh: Simplices, resolution: Resolution) -> Simplices:
     }
     facets = np.zeros(keys.shape, dtype=bool)
     for first, second in combinations(epsilons, 2):
-        if _are_opposite(epsilons[first], epsilons[second]).any():
+        if are_opposite(epsilons[first], epsilons[second]).any():
             sides = [keys[inner & (mesh.material == number)] for number in (first, second)]
             facets |= np.isin(keys, np.intersect1d(*sides))
     if not facets.any():
@@ -162,6 +157,11 @@ def _smallest_extent(mesh: Simplices, mirrored: list[int]) -> float:
 def _has_metal(ridge: Ridge, resolution: Resolution) -> bool:
     around = [resolution.structure.materials[number] for number in ridge.materials - {WALL}]
     return any(isinstance(m, Medium) and resolution.is_metal(m).any() for m in around)
+
+
+def _is_sharp(ridge: Ridge, resolution: Resolution) -> bool:
+    """Whether it is a conductor's edge, at which the field is more singular than at a clear one."""
+    return not ridge.is_cusp and (WALL in ridge.materials or _has_metal(ridge, resolution))
 
 
 def _relative_size(ridge: Ridge, resolution: Resolution, wedge: Array | None) -> float:

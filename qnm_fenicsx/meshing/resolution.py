@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 from math import factorial
 
 import numpy as np
@@ -22,7 +23,7 @@ from qnm_fenicsx.units import IMPEDANCE, SPEED_OF_LIGHT
 DEFAULT_DEGREE = {2: 5, 3: 3}
 # In 3D the degree rises by one below each of these accuracies, as that takes fewer unknowns than
 # smaller cells do. Round a sheet's rim the cells are stretched, and the first step comes earlier.
-DEGREE_STEPS, DEGREE_STEPS_WITH_RIMS = (5e-5, 2e-6), (1e-3, 3e-5)
+DEGREE_STEPS, DEGREE_STEPS_WITH_RIMS = (1.5e-4, 2e-6), (1e-3, 3e-5)
 RIM_DEGREE = 4  # from which a rim no longer sets the error
 # What each degree reaches at a few cells to the wavelength. Higher degrees share the last figure.
 DEFAULT_ACCURACY = {1: 1e-2, 2: 1e-3, 3: 2e-4, 4: 5e-6, 5: 5e-7}
@@ -198,6 +199,14 @@ class Resolution:
         return bool(np.any(values.min(axis=1) * values.max(axis=1) < 0))
 
     @cached_property
+    def has_crowded_modes(self) -> bool:
+        """Whether any two principal permittivities are opposite, so that surface waves pile up."""
+        media = [medium for medium in self.structure.materials if isinstance(medium, Medium)]
+        values = [np.linalg.eigvals(m.permittivity_tensor(self.frequencies)).T for m in media]
+        pairs = combinations(np.vstack(values), 2)
+        return self.has_plasmons and any(are_opposite(*pair).any() for pair in pairs)
+
+    @cached_property
     def guided_wavenumbers(self) -> Array:
         """Along a lateral axis, shaped (frequencies, any), with NaNs and repeats.
 
@@ -284,6 +293,12 @@ def _following(band: Band, materials: list[Medium | Sheet]) -> Array:
     is_quick = np.r_[False, np.diff(at_grid) > LARGEST_CHANGE, False]
     marks = dense[np.flatnonzero(np.diff(lengths // LARGEST_CHANGE)) + 1]
     return np.union1d(frequencies, marks[is_quick[np.searchsorted(frequencies, marks)]])
+
+
+def are_opposite(first: Array, second: Array) -> Array:
+    """Whether −ε₁/ε₂ lies between about 1/3 and 3, with little enough loss for surface waves."""
+    ratio = -first / second
+    return (np.abs(np.log(np.abs(ratio))) < np.log(3.5)) & (np.abs(np.angle(ratio)) < 0.5)
 
 
 def is_opaque(medium: Medium, frequencies: Array) -> Array:

@@ -219,11 +219,10 @@ def silicon_disk():
 QUICK = [
     disk_on_glass,
     dipole_over_glass_in_3d,
-    sphere_multipoles,
     turned_conducting_sphere,
     harmonic_balance,
 ]
 SLOW = [
     *(small_disk, turned_drude_sphere, turned_coated_sphere, dipole_round_a_sphere),
-    *(harmonics_against_3d, random_bodies, silicon_disk),
+    *(sphere_multipoles, harmonics_against_3d, random_bodies, silicon_disk),
 ]
