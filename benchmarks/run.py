@@ -210,6 +210,17 @@ def shared_factor() -> None:
     print(f"whole cell: 1 rank {one}, 2 ranks {two}: {one.seconds / two.seconds:.2f} times")
 
 
+def memory() -> None:
+    import qnm_fenicsx as qnm
+
+    own = sorted(path.stem for path in (ROOT / "benchmarks" / "cases").glob("*.toml"))
+    usual = "strip", "strip-modes", "metasurface", "disk-on-glass", "silicon-disk", "patch-mode"
+    for case in (*usual, *own, "patch-array", "nanocube"):
+        estimate = qnm.read_case(path_of(case)).model().size().memory / 1e9
+        peak = ours(case, runs=1).gigabytes
+        print(f"{case:22} estimate {estimate:.2f} GB, {estimate / peak:.2f} times the peak")
+
+
 def pulses() -> None:
     script = str(ROOT / "benchmarks" / "pulses.py")
     turns = [[measure([script, light]) for light in ("steady", "pulsed")] for _ in range(3)]
@@ -232,6 +243,7 @@ PARTS = {
     "round": round_bodies,
     "solids": solids,
     "shared": shared_factor,
+    "memory": memory,
     "pulses": pulses,
     "eigensolvers": eigensolvers,
 }

@@ -22,7 +22,7 @@ class MeshOptions:
     """Overrides of the mesh, which otherwise follows from the structure and the band.
 
     Args:
-        degree: Of the elements; by default 5 in 2D and 3 in 3D.
+        degree: Of the elements; by default 5 in 2D, and 3 to 5 in 3D by the accuracy.
         accuracy: The relative error in frequency that sizes, grading and PMLs aim at.
         refinement: Divides every cell size.
         max_size: An upper bound on the cell size, in metres.

@@ -36,8 +36,8 @@ from qnm_fenicsx.response.request import DEFAULT_TOLERANCE
 # A mesh is called coarse if it misses both this error and ten times what was asked of it.
 COARSE = 1e-2
 # For each unknown of each azimuthal order, as measured: of those that modes may have, and of those
-# that light reaches, which have a basis and its samples too.
-BYTES_PER_ORDER, BYTES_PER_LIT_ORDER, USUAL_LIT_ORDERS = 1000, 2500, 5
+# that light reaches, which have a basis and its samples too; with one shift, or with several.
+BYTES_PER_ORDER, BYTES_PER_LIT_ORDER, USUAL_LIT_ORDERS = 1000, {1: 2500, 2: 8500}, 5
 # A default mesh has about this many cells for each mode below the top of its band; and where
 # surface waves pile up, a search meets up to the second number of modes.
 CELLS_PER_MODE, CROWDED_MODES = {2: 25, 3: 250}, 150
@@ -160,11 +160,12 @@ class Stages:
         )
         modes = CROWDED_MODES if resolution.has_crowded_modes else min(modes, CROWDED_MODES)
         shifts = 2 if is_lit and span > WIDEST else 1
-        work = limits.Work(symmetric, ranks, groups, sectors, shifts, modes, self._order_bytes)
+        work = limits.Work(
+            symmetric, ranks, groups, sectors, shifts, modes, self._order_bytes(shifts)
+        )
         return limits.estimate(self.kind, degree, entities, work)
 
-    @property
-    def _order_bytes(self) -> float:
+    def _order_bytes(self, shifts: int) -> float:
         """For each unknown of a half-plane."""
         if self.turned_about is None:
             return 0.0
@@ -175,7 +176,7 @@ class Stages:
                 len(lit_orders(self.structure, [(self.light, self.bands[-1])], DEFAULT_TOLERANCE)),
             )
         orders = 2 * highest_mode_order(self.resolution, self.bands[0])[0] + 1
-        return BYTES_PER_ORDER * max(orders, len(self.orders)) + BYTES_PER_LIT_ORDER * lit
+        return BYTES_PER_ORDER * max(orders, len(self.orders)) + BYTES_PER_LIT_ORDER[shifts] * lit
 
     @cached_property
     def grid(self) -> Discretisation:

@@ -51,7 +51,7 @@ GROUPS: dict[str, list[Callable[[], Iterable[Any]]]] = {
         *(solids.strips_in_a_3d_cell, solids.uniform_sheet, solids.patch_array),
         solids.harmonic_of_strips_in_a_3d_cell,
         *(patches.square_patches, patches.oblong_patches, patches.accuracy_is_met),
-        patches.nanocube,
+        *(patches.nanocube, patches.metal_edges),
     ],
     "published": [*published.QUICK, published.other_cells],
     "revolution": revolution.QUICK + revolution.SLOW,

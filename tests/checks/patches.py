@@ -1,12 +1,14 @@
 """Metasurfaces and a nanocube in full 3D, with default meshes."""
 
+from dataclasses import replace
+
 import numpy as np
 from exact import common, patch, stack
 from exact.regenerate import read_reference
 
 import qnm_fenicsx as qnm
 from checks.rows import GLASS, SIGMA3, count, example, graphene, nearest, relative
-from qnm_fenicsx.units import THz, deg, um
+from qnm_fenicsx.units import THz, deg, nm, um
 
 SQUARE, PERIOD, BAND = (1 * um, 1 * um), (2 * um, 2 * um), (7 * THz, 7.5 * THz)
 
@@ -62,3 +64,16 @@ def nanocube():
     modes, published = example("nanocube").model().modes().physical, (450.32 + 10.479j) * THz
     yield count("nanocube: modes", len(modes), 2)
     yield relative("nanocube: mode", modes.frequencies, [published] * len(modes), 1e-2)
+
+
+def metal_edges(accuracies=(1e-2, 1e-3, 2e-4, 1e-4)):
+    """A gold disk with sharp rims, in 3D, against the same body on its half-plane."""
+    gold = qnm.Medium(epsilon=9, poles=[qnm.Pole(727 * THz, damping=17 * THz)])
+    disk = qnm.Cylinder(60 * nm, 30 * nm, gold, center=(0, 0, 15 * nm))
+    structure = qnm.Structure(qnm.Stack(below=GLASS), [disk])
+    model = qnm.Model(structure, band=(440 * THz, 490 * THz))
+    expected = model.modes(azimuthal_orders=[1]).physical.frequencies[:1]
+    for accuracy in accuracies:
+        mesh = qnm.MeshOptions(accuracy=accuracy, mirrors={"x": "pec", "y": "pmc"})
+        found = replace(model, mesh=mesh).modes().physical.frequencies
+        yield relative(f"gold disk with accuracy = {accuracy:g}", found, expected, 3 * accuracy)
