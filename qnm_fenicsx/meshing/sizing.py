@@ -26,8 +26,8 @@ RIM = 0.4  # the size along an edge in 3D, over that on its faces
 SHEET_RIM = 0.7  # the same at a sheet's rim, whose own plasmons are shorter and more confined
 # However long the plasmons, the near field at a rim varies over a share of its sheet's width: about
 # as a wave does that has this phase across it. With less, single cells can hold most of the error.
-RIM_PHASE = 6.5 * np.pi
-SHEET_TIP = 0.4  # the size at a corner of that rim, over the rim's own
+RIM_PHASE = 5.5 * np.pi
+SHEET_TIP = 0.2  # the size at a corner of that rim, over the rim's own
 TURNING = 0.5  # radians, by which a rim must turn for its corner to be much more singular
 SOURCE = 0.1  # the same at a dipole, over its distance from the nearest face
 DECAY = 1.1  # a plasmon also decays across its sheet, which takes slightly smaller cells
