@@ -33,7 +33,7 @@ assert abs(pumps[column] - third) < 0.02 * THz
 figure, ax = panels(size=(6.4, 4.4))
 picture = ax.pcolormesh(pumps / THz, seconds / THz, powers, norm="log", rasterized=True)
 figure.colorbar(picture, label="Radiated at 2f₁ − f₂ (W/m)")
-ax.plot(pumps / THz, (2 * pumps - modes.nearest(10.8 * THz).frequency.real) / THz, "w:")
+ax.plot(pumps / THz, (2 * pumps - modes.nearest(11.7 * THz).frequency.real) / THz, "w:")
 ax.plot(third / THz, first / THz, "w+", markersize=12)
 ax.set(xlabel="f₁ (THz)", ylabel="f₂ (THz)", ylim=seconds[[0, -1]] / THz)
 ax.set_title("+ both pumps resonant; dotted: the mixed wave resonant", fontsize="medium")
