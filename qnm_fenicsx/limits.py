@@ -51,6 +51,7 @@ class Work:
     """What a run will hold at once, as far as that can be foreseen."""
 
     is_symmetric: bool
+    is_lit: bool
     ranks: int
     groups: int
     sectors: int  # of mirrors
@@ -70,10 +71,11 @@ def estimate(kind: str, degree: int, entities: list[float], work: Work) -> Size:
     factor = 16 * 8 * part ** (1.15 if dimension == 2 else 4 / 3) * (2 - work.is_symmetric)
     # A spectrum may hold a factor of every sector; in 2D a few are kept for reuse.
     held = groups * (4 if dimension == 2 else 0.3 + work.shifts)
-    factors = factor * max(held, work.sectors / 2)
+    factors = factor * max(held, work.sectors / 2 * work.is_lit)
     if dimension == 3:
         matrices *= (1 + work.shifts) / 2
-    vectors = 16 * (groups * part * 300 + unknowns * (150 + COPIES_OF_A_MODE * work.modes))
+    whole = 150 if work.is_lit or dimension == 2 else 30  # vectors, most of them for a spectrum
+    vectors = 16 * (groups * part * 300 + unknowns * (whole + COPIES_OF_A_MODE * work.modes))
     memory = work.ranks * BYTES_PER_RANK + groups * matrices + factors + vectors
     return Size(round(cells), round(unknowns), memory + work.bytes_per_unknown * unknowns)
 
