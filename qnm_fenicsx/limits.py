@@ -57,7 +57,7 @@ class Work:
     sectors: int  # of mirrors
     shifts: int  # whose factors a group holds in 3D
     modes: float
-    bytes_per_unknown: float = 0.0  # of anything else
+    bytes_per_unknown: float  # of anything else
 
 
 def estimate(kind: str, degree: int, entities: list[float], work: Work) -> Size:

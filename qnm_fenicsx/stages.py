@@ -161,7 +161,7 @@ class Stages:
         modes = CROWDED_MODES if resolution.has_crowded_modes else min(modes, CROWDED_MODES)
         shifts = 2 if is_lit and span > WIDEST else 1
         work = limits.Work(
-            symmetric, ranks, groups, sectors, shifts, modes, self._order_bytes(shifts)
+            symmetric, is_lit, ranks, groups, sectors, shifts, modes, self._order_bytes(shifts)
         )
         return limits.estimate(self.kind, degree, entities, work)
 
