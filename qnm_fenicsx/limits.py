@@ -56,6 +56,7 @@ class Work:
     groups: int
     sectors: int  # of mirrors
     shifts: int  # whose factors a group holds in 3D
+    operators: int  # with their own Bloch vectors
     modes: float
     bytes_per_unknown: float  # of anything else
 
@@ -70,13 +71,13 @@ def estimate(kind: str, degree: int, entities: list[float], work: Work) -> Size:
     matrices = entries * 20 * (4 if work.is_symmetric else 5)
     factor = 16 * 8 * part ** (1.15 if dimension == 2 else 4 / 3) * (2 - work.is_symmetric)
     # A spectrum may hold a factor of every sector; in 2D a few are kept for reuse.
-    held = groups * (4 if dimension == 2 else 0.3 + work.shifts)
+    held = groups * (4 if dimension == 2 else 0.3 + work.shifts) + work.operators - 1
     factors = factor * max(held, work.sectors / 2 * work.is_lit)
     if dimension == 3:
         matrices *= (1 + work.shifts) / 2
     whole = 150 if work.is_lit or dimension == 2 else 30  # vectors, most of them for a spectrum
     vectors = 16 * (groups * part * 300 + unknowns * (whole + COPIES_OF_A_MODE * work.modes))
-    memory = work.ranks * BYTES_PER_RANK + groups * matrices + factors + vectors
+    memory = work.ranks * BYTES_PER_RANK + groups * work.operators * matrices + factors + vectors
     return Size(round(cells), round(unknowns), memory + work.bytes_per_unknown * unknowns)
 
 

@@ -160,8 +160,17 @@ class Stages:
         )
         modes = CROWDED_MODES if resolution.has_crowded_modes else min(modes, CROWDED_MODES)
         shifts = 2 if is_lit and span > WIDEST else 1
+        operators = 3 if self.detuned.any() else 1  # two pumps and their product
         work = limits.Work(
-            symmetric, is_lit, ranks, groups, sectors, shifts, modes, self._order_bytes(shifts)
+            symmetric,
+            is_lit,
+            ranks,
+            groups,
+            sectors,
+            shifts,
+            operators,
+            modes,
+            self._order_bytes(shifts),
         )
         return limits.estimate(self.kind, degree, entities, work)
 

@@ -36,6 +36,9 @@ CELLS_PER_PERIOD = {2: 3.2, 3: 3.5}  # gluing needs three
 # What gluing needs at the least: three cells, or two in a half that a mirror unfolds.
 FEWEST_PER_PERIOD = {False: 3.05, True: 2.2}
 FADED_ORDER = 0.85  # of the usual cells to its phase: far from the shapes, little of it is left
+# Along a metal's curved edge, the quadratic cells' shape sets the error at any degree. It goes
+# as the fourth power of their arc, which is this many radians at an error of 1.
+METAL_ARC = 3.2
 WIDEST_ARC = 0.7  # radians: a quarter circle needs more than two cells
 # A curved face longer than this many radii is a rounded edge, which holds little of its body.
 SLENDER = 8.0
@@ -175,6 +178,9 @@ class Sizes:
         if len(sheets) == 1 and is_edge and self.resolution.degree >= RIM_DEGREE:
             width = np.sqrt(np.prod(np.sort(self._whole_sides(sheets[0]))[1:]))
             sizes.append(width * self.resolution.phase_per_cell / RIM_PHASE)
+        sides = {self.materials[number] for tag in faces for number in self.labelled.sides(tag)}
+        if is_edge and not sheets and any(self.resolution.is_metal(side).any() for side in sides):
+            sizes.append(METAL_ARC * self.resolution.accuracy**0.25 * rim.radius)
         return (share if is_edge else 1) * min(self._shape_size(rim) if is_edge else np.inf, *sizes)
 
     def _face_size(self, face: Feature) -> float:
