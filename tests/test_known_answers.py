@@ -31,14 +31,11 @@ CHECKS = [
     *(planar.slab_modes, planar.universal_sheet, planar.sheet_third_harmonic),
     *(planar.sheet_second_harmonic, planar.slab_harmonics, planar.kerr_sheet),
     partial(design.depletion, scales=(3,), angle=0.0),
-    partial(design.derivatives, ["width"]),
     design.critical_coupling,
     *(*published.QUICK, *revolution.QUICK, *mixing.QUICK),
     partial(mixing.two_pumps_on_a_sheet, [(50, 10)], [(1, -1), (2, -1)]),
-    partial(solids.pec_cube, COARSE, 1e-2),
     partial(solids.drude_sphere, COARSE, 2e-2, top=1000),
     partial(solids.disk, COARSE, (3e-2, 0.1)),
-    partial(solids.uniform_sheet, COARSE, 3e-3),
     partial(patches.accuracy_is_met, [3e-3], degrees=(6, 9, 12)),
 ]
 

@@ -53,6 +53,7 @@ def test_the_python_snippet(tmp_path, monkeypatch):
     assert (tmp_path / "strip.png").stat().st_size > 10_000
 
 
+@pytest.mark.slow
 def test_the_case_file_snippet(tmp_path):
     assert "unknowns" in run(BLOCKS[2][1], tmp_path)
     table = np.genfromtxt(tmp_path / "results/metasurface/spectrum.csv", delimiter=",", names=True)

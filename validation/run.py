@@ -53,7 +53,7 @@ GROUPS: dict[str, list[Callable[[], Iterable[Any]]]] = {
         *(patches.square_patches, patches.oblong_patches, patches.accuracy_is_met),
         *(patches.nanocube, patches.metal_edges),
     ],
-    "published": [*published.QUICK, published.other_cells],
+    "published": [*published.QUICK, published.reciprocity, published.other_cells],
     "revolution": revolution.QUICK + revolution.SLOW,
     "mixing": mixing.QUICK + mixing.SLOW,
     "materials": [materials.ribbons_on_oxide, materials.database],

@@ -365,7 +365,7 @@ def other_cells():
 
 
 QUICK = [
-    *(stack_coefficients, layer_as_a_shape, conical_grating, reciprocity, shares_of_materials),
+    *(stack_coefficients, layer_as_a_shape, conical_grating, shares_of_materials),
     *(harmonic_coefficients, dipole_over_glass, rod_on_a_substrate, far_field_of_a_mode),
     *(cylinder_multipoles, zero_of_the_metasurface, zeros_of_a_slab, bands_of_a_bragg_stack),
 ]

@@ -220,9 +220,8 @@ QUICK = [
     disk_on_glass,
     dipole_over_glass_in_3d,
     turned_conducting_sphere,
-    harmonic_balance,
 ]
 SLOW = [
     *(small_disk, turned_drude_sphere, turned_coated_sphere, dipole_round_a_sphere),
-    *(sphere_multipoles, harmonics_against_3d, random_bodies, silicon_disk),
+    *(harmonic_balance, sphere_multipoles, harmonics_against_3d, random_bodies, silicon_disk),
 ]

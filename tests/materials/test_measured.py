@@ -161,6 +161,7 @@ def test_modes_outside_the_cluster_of_a_resonance_are_listed():
     assert "incomplete" in repr(modes)
 
 
+@pytest.mark.slow
 def test_a_spectrum_is_right_whatever_its_search_for_modes_finds(table, monkeypatch):
     silica, pumps = table(POLAR, 700 * PER_CM, 1500 * PER_CM), np.linspace(800, 1400, 40) * PER_CM
     wafer = qnm.Stack(layers=[qnm.Layer(silica, 285 * nm)], below=GLASS, period=200 * nm)
@@ -331,6 +332,7 @@ def test_a_polar_crystal_is_passive_and_a_metal_between_its_phonons(name, axis, 
     assert epsilon.imag.max() < 0
 
 
+@pytest.mark.slow
 def test_random_entries_of_the_database():
     rows = list(database(count=2, seed=1))
     assert len(rows) == 2

@@ -125,6 +125,7 @@ def test_periodic_faces_that_differ_are_named(geo, session):
         cell(meshed(geo(CELL + sizes), order=1)).size()
 
 
+@pytest.mark.slow
 def test_a_doubly_periodic_model_equals_the_drawn_one(geo):
     text = """SetFactory("OpenCASCADE");
     Box(1) = {-2, -2, -2, 4, 4, 2}; Box(2) = {-2, -2, 0, 4, 4, 2};

@@ -48,6 +48,7 @@ def test_mirrored_left_modes_are_those_of_transposed_solves(posed, monkeypatch):
         assert ours.left.electric(point) == pytest.approx(expected, abs=1e-7 * abs(expected).max())
 
 
+@pytest.mark.slow
 def test_a_mirror_gives_no_left_modes_of_a_gyrotropic_medium():
     rod = qnm.Circle(0.3 * um, qnm.Medium(epsilon=[[4, 0, 0], [0, 5, 1j], [0, -1j, 3]]))
     lattice = qnm.Structure(qnm.Crystal(period=(1 * um, 1.3 * um)), [rod])
@@ -286,6 +287,7 @@ def test_a_films_mode_beside_a_zero_of_epsilon_needs_few_solves(monkeypatch):
     assert modes.frequencies == pytest.approx([expected], rel=5e-8, abs=0)
 
 
+@pytest.mark.slow
 def test_surface_plasmons_near_their_limit_come_with_a_warning(monkeypatch):
     monkeypatch.setattr("qnm_fenicsx.improvement.MOST_MODE_ROUNDS", 1)
     with pytest.warns(qnm.AccuracyWarning, match=r"may be off by .* does not resolve the field"):

@@ -250,6 +250,7 @@ if figure:
 """
 
 
+@pytest.mark.slow
 def test_two_ranks_give_the_same_picture_and_export(field, tmp_path):
     done = subprocess.run(
         [MPIRUN, "-n", "2", sys.executable, "-c", ON_TWO_RANKS],

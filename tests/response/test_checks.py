@@ -29,6 +29,7 @@ def dipole_over(layers, below, height, axis, **options):
 
 
 @pytest.mark.parametrize("number", range(len(trial.FAMILIES)))
+@pytest.mark.slow
 def test_random_structures(number):
     outcome = trial.attempt(0, 16 + number)
     assert outcome.warnings == []
@@ -165,6 +166,7 @@ def test_the_truncation_error_holds_where_little_light_is_scattered():
     assert error < 10 * modal["truncation_error"].max()
 
 
+@pytest.mark.slow
 def test_resonances_just_below_an_anomaly_are_physical_and_a_bound_state_has_an_infinite_q():
     bar = qnm.Rectangle((5 * um, 1.2 * um), qnm.Medium(epsilon=2.4))
     structure = qnm.Structure(qnm.Stack(period=10 * um), [bar])

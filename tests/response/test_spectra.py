@@ -284,6 +284,7 @@ def test_the_weak_radiation_of_a_good_metal_is_converged_too():
     assert model.spectrum(pumps)["p_scattered"] == pytest.approx(expected, rel=5e-5, abs=0)
 
 
+@pytest.mark.slow
 def test_a_sharp_corner_of_opposite_permittivity_warns_unless_it_is_rounded_or_damped():
     def absorbed(epsilon, radius=0.0, **mesh):
         bar = qnm.Rectangle((40 * nm, 40 * nm), qnm.Medium(epsilon=epsilon), corner_radius=radius)
