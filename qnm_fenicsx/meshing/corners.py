@@ -45,7 +45,7 @@ def resolve_singularities(mesh: Simplices, resolution: Resolution, periods: Arra
         return mesh
     scale = _smallest_extent(mesh, [axis for axis, _ in mirrors])
     tips = np.zeros(0, dtype=int)
-    edges = [r.vertices for r in ridges if r.is_rim or _is_sharp(r, resolution)]
+    edges = [r.vertices for r in ridges if r.is_rim or (_is_sharp(r, resolution) and not r.is_cusp)]
     if mesh.dimension == 3 and edges:
         tips = find_tips(mesh, np.array(edges), mirrors)
         size = scale * _relative_tip_size(resolution)
@@ -161,7 +161,7 @@ def _has_metal(ridge: Ridge, resolution: Resolution) -> bool:
 
 def _is_sharp(ridge: Ridge, resolution: Resolution) -> bool:
     """Whether it is a conductor's edge, at which the field is more singular than at a clear one."""
-    return not ridge.is_cusp and (WALL in ridge.materials or _has_metal(ridge, resolution))
+    return WALL in ridge.materials or _has_metal(ridge, resolution)
 
 
 def _relative_size(ridge: Ridge, resolution: Resolution, wedge: Array | None) -> float:
@@ -169,8 +169,7 @@ def _relative_size(ridge: Ridge, resolution: Resolution, wedge: Array | None) ->
     if ridge.is_rim:
         return np.inf  # parabolic cells hold its field, and layers would only spoil their shapes
     if resolution.has_plasmons:
-        is_sharp = WALL in ridge.materials or _has_metal(ridge, resolution)
-        exponent = 0.5 if ridge.ends_sheet else 0.55 if is_sharp else 0.7
+        exponent = 0.5 if ridge.ends_sheet else 0.55 if _is_sharp(ridge, resolution) else 0.7
     else:
         exponent = 0.5 if pec in resolution.structure.materials else 1.0
     error = resolution.accuracy / resolution.options.refinement**2

@@ -18,7 +18,7 @@ from qnm_fenicsx.errors import SolveError
 from qnm_fenicsx.parallel import portable
 from qnm_fenicsx.progress import tick
 
-TICK_SECONDS = 1.0
+TICK_MILLISECONDS = 1000
 GENERAL = {"General.Terminal": 0, "General.NumThreads": 1, "General.AbortOnError": 2}
 # These give complete, straight simplices, whatever a drawing has asked for.
 SIMPLICES = {
@@ -65,7 +65,10 @@ def isolated[T](job: Callable[[], T]) -> T:
     os.close(writing)
     try:
         with os.fdopen(reading, "rb") as pipe:
-            while not select.select([pipe], [], [], TICK_SECONDS)[0]:
+            # `select` itself refuses descriptors from 1024 on, which a large MPI job reaches.
+            waiting = select.poll()
+            waiting.register(pipe, select.POLLIN)
+            while not waiting.poll(TICK_MILLISECONDS):
                 tick()
             message = pipe.read()
     except BaseException:
